@@ -1,0 +1,18 @@
+"""The statistics: models, their online filters, and the tests behind alerts."""
+
+from estimators.core.checks import DataError
+from estimators.core.filter import Filter
+from estimators.core.fit import Fit
+from estimators.core.forecast import Forecast
+from estimators.core.model import MODELS, Model
+from estimators.core.signals import Signal
+
+__all__ = [
+    "MODELS",
+    "DataError",
+    "Filter",
+    "Fit",
+    "Forecast",
+    "Model",
+    "Signal",
+]

@@ -1,0 +1,1 @@
+"""What every model shares: the interface, input checks and serialisation."""

@@ -1,0 +1,107 @@
+"""A model: a frozen description whose options are also its config keys."""
+
+import builtins
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import msgspec
+import pandas as pd
+
+from estimators.core.checks import DataError, as_panel, unfit_series
+
+if TYPE_CHECKING:
+    from estimators.core.fit import Fit
+
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Runs a module-level function on each of a list of independent tasks, and keeps their order."""
+
+MODELS: dict[str, type["Model"]] = {}
+"""Every model by its `kind`. A subclass of `Model` enters on import."""
+
+
+class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Subclasses declare their options as fields, and implement `_fit` and `simulate`."""
+
+    kind: ClassVar[str]
+    fit_type: ClassVar[Any]
+    """The model's subclass of `Fit`."""
+
+    def __init_subclass__(cls) -> None:
+        cls.kind = re.sub(r"(?<!^)(?=[A-Z])", "-", cls.__name__).lower()
+        MODELS[cls.kind] = cls
+
+    def __post_init__(self) -> None:
+        # msgspec checks types only when it decodes. Options given in Python get the same check.
+        for field in msgspec.structs.fields(self):
+            value = getattr(self, field.name)
+            try:
+                given = msgspec.to_builtins(value, enc_hook=lambda other: other.tolist())
+                msgspec.structs.force_setattr(self, field.name, msgspec.convert(given, field.type))
+            except (msgspec.ValidationError, AttributeError) as error:
+                raise ValueError(f"option {field.name!r} cannot be {value!r}: {error}") from None
+
+    def fit(
+        self,
+        frame: pd.DataFrame,
+        *,
+        seed: int = 0,
+        start: "Fit | None" = None,
+        map: Map = builtins.map,
+    ) -> "Fit":
+        """Estimate the model on `frame` (time by series, NaN for missing).
+
+        `start` is an earlier fit, maybe of other series or options: the search starts from it
+        where it can, and factors keep its signs and order. `map` runs independent tasks.
+        """
+        if start is not None and not isinstance(start, self.fit_type):
+            raise ValueError(f"`start` must be a fit of {type(self).__name__}")
+        panel = as_panel(frame)
+        if unfit := unfit_series(panel, self.least_values()):
+            raise DataError("; ".join(f"series {name!r} {why}" for name, why in unfit.items()))
+        return self._fit(panel, seed=seed, start=start, map=map)
+
+    def _fit(self, panel: pd.DataFrame, *, seed: int, start: Any, map: Map) -> "Fit":
+        raise NotImplementedError
+
+    def simulate(
+        self,
+        rows: int,
+        series: int | Sequence[str] = 5,
+        *,
+        params: Mapping[str, Any] | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Draw a panel. `params` are named as in a fit, and those left out get typical values."""
+        raise NotImplementedError
+
+    def least_values(self) -> int:
+        """How many observed values a series needs before it can be fitted."""
+        return 24
+
+    def named_series(self) -> dict[str, list[str]]:
+        """The series names and globs that the options mention, by option."""
+        return {}
+
+    def for_panel(self, series: Sequence[str], spans: Mapping[str, int]) -> Self:
+        """This model for a monitor's current panel: options forget series that are not in it.
+
+        `spans` says how many rows one value covers, for series slower than the clock.
+        """
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, **msgspec.to_builtins(self)}
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> "Model":
+        options = dict(data)
+        kind = options.pop("kind", None)
+        if kind not in MODELS:
+            raise ValueError(f"model kind {kind!r} is not one of {', '.join(sorted(MODELS))}")
+        return msgspec.convert(options, MODELS[kind])
+
+
+def series_names(series: int | Sequence[str]) -> list[str]:
+    """The column names of a simulated panel."""
+    return [f"s{k + 1}" for k in range(series)] if isinstance(series, int) else list(series)

@@ -1,0 +1,38 @@
+"""A fit's tables, as text and as HTML."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+
+class Summary(str):
+    """Text that a notebook shows as tables."""
+
+    _html: str
+
+    @classmethod
+    def of(
+        cls, title: str, facts: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+    ) -> "Summary":
+        line = ", ".join(f"{name} {value}" for name, value in facts.items())
+        text = [f"{title}\n{line}"]
+        page = [f"<h3>{html.escape(title)}</h3><p>{html.escape(line)}</p>"]
+        for name, table in tables.items():
+            text.append(f"{name}\n{table.to_string(float_format=_number, na_rep='')}")
+            page.append(f"<h4>{html.escape(name)}</h4>")
+            page.append(table.to_html(float_format=_number, na_rep="", border=0))
+        summary = cls("\n\n".join(text))
+        summary._html = "".join(page)
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def _number(value: float) -> str:
+    return f"{value:.3f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.2e}"

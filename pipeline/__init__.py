@@ -1,0 +1,1 @@
+"""The running system: config, monitors, refits, alerts and the command line."""
