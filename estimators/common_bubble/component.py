@@ -1,0 +1,79 @@
+"""One fitted component, and what its memory says about the rows to come."""
+
+import math
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimators.common_bubble.sampler import Outlook, Sampler, t_draws
+from estimators.core.compiled import Array
+
+FORECAST_PATHS = 1000
+REACH = 12  # horizons are rounded up to a multiple of this, so that they share their draws
+
+
+class Component:
+    """A factor or a series' remainder. It holds no state: its draws are only a cache."""
+
+    def __init__(
+        self, name: str, table: Mapping[str, Any], index: int, paths: int, seed: int
+    ) -> None:
+        lags, leads = table["orders"][index]
+        self.phi, self.psi = table["phi"][index, :lags], table["psi"][index, :leads]
+        self.beta, self.nu = float(table["beta"][index]), float(table["scale_nu"][index])
+        self._paths = paths
+        self._seed = [abs(seed), zlib.crc32(name.encode())]
+        self._samplers: dict[int, Sampler] = {}
+        self._draws = np.empty((0, FORECAST_PATHS))
+
+    def _sampler(self, horizon: int) -> Sampler:
+        reach = REACH * max(1, math.ceil(horizon / REACH))
+        if reach not in self._samplers:
+            self._samplers[reach] = Sampler(self.psi, self.nu, reach, self._paths, self._seed)
+        return self._samplers[reach]
+
+    @staticmethod
+    def _recent(memory: Array) -> Array:
+        return np.clip(memory[2] / math.sqrt(memory[0, 1]), -1e100, 1e100)
+
+    def probabilities(self, memory: Array, size: float, horizon: int) -> tuple[float, float]:
+        """Of a crash and of a large shock. Without leads there is no bubble to have either."""
+        if not len(self.psi) or memory[2, 0] <= 0:
+            return 0.0, 0.0
+        return self._sampler(horizon).probabilities(self._recent(memory), size, horizon)
+
+    def outlook(self, memory: Array, size: float, horizon: int) -> Outlook:
+        return self._sampler(horizon).outlook(self._recent(memory), size, horizon)
+
+    def forecast(self, memory: Array, horizon: int) -> Array:
+        """Horizon by path. The last path is the mean, and the others are equally likely."""
+        bubbles = np.zeros((horizon, FORECAST_PATHS + 1))
+        if len(self.psi):
+            sampler = self._sampler(horizon)
+            solved, weights = sampler.weigh(self._recent(memory))
+            future = sampler.future(solved, horizon)
+            evenly = (np.arange(FORECAST_PATHS) + 0.5) / FORECAST_PATHS
+            bubbles[:, :-1] = future[:, np.searchsorted(np.cumsum(weights), evenly)]
+            bubbles[:, -1] = (future * weights).sum(axis=1)
+        else:
+            if len(self._draws) < horizon:
+                rng = np.random.default_rng(self._seed)
+                self._draws = t_draws(rng, self.nu, horizon, FORECAST_PATHS)
+            bubbles[:, :-1] = self._draws[:horizon]
+        return self._levels(memory, bubbles * math.sqrt(memory[0, 1]))
+
+    def _levels(self, memory: Array, bubbles: Array) -> Array:
+        """The recursion backwards: from future bubbles to future values."""
+        trend = np.nan_to_num(memory[0, 0])
+        cycles, recent = list(memory[1]), list(memory[2])
+        leads = len(self.psi)
+        levels = np.empty_like(bubbles)
+        for step, bubble in enumerate(bubbles):
+            cycles.insert(0, sum((a * cycles[j] for j, a in enumerate(self.phi)), bubble))
+            recent.insert(0, bubble)
+            levels[step] = trend + cycles[0]
+            shock = recent[leads] - sum(a * recent[leads - 1 - j] for j, a in enumerate(self.psi))
+            trend = trend + self.beta * shock
+        return levels
