@@ -1,5 +1,6 @@
 """The statistics: models, their online filters, and the tests behind alerts."""
 
+from estimators.common_bubble import CommonBubble
 from estimators.core.checks import DataError
 from estimators.core.filter import Filter
 from estimators.core.fit import Fit
@@ -9,6 +10,7 @@ from estimators.core.signals import Signal
 
 __all__ = [
     "MODELS",
+    "CommonBubble",
     "DataError",
     "Filter",
     "Fit",
