@@ -1,0 +1,136 @@
+"""The two stages, from a panel to a fit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.common_trend.first_stage import long_run
+from estimators.common_trend.fit import CommonTrendFit
+from estimators.common_trend.invertibility import invertibility
+from estimators.common_trend.layout import Layout
+from estimators.common_trend.likelihood import Likelihood
+from estimators.common_trend.recursion import Recursion
+from estimators.common_trend.sandwich import sandwich
+from estimators.common_trend.search import Peak, Task, climb, cold_starts, largest_root
+from estimators.common_trend.tails import pareto_tail, row_size, student_tail
+from estimators.core.checks import DataError
+from estimators.core.compiled import Array, dense
+from estimators.core.model import Map
+
+if TYPE_CHECKING:
+    from estimators.common_trend.model import CommonTrend
+
+COLD_EVERY = 4
+"""One seed in this many searches from the cold starts as well as from a good warm one."""
+STORED_CELLS = 10_000
+"""About how many residuals a fit keeps for its forecasts: it has to fit in a message."""
+
+
+def estimate(
+    model: "CommonTrend", panel: pd.DataFrame, seed: int, start: CommonTrendFit | None, map: Map
+) -> CommonTrendFit:
+    first = long_run(model, panel)
+    _refuse_collinear(panel)
+    fixed = {"loadings": first.loadings, "intercepts": first.intercepts}
+    likelihood = Likelihood(model.update, dense(panel))
+    warm = None
+    if start is not None and start.model == model and start.series == list(panel.columns):
+        warm = start.params | fixed
+    peak = _search(model, likelihood, fixed, warm, seed, map)
+
+    layout = Layout(model, peak.params, peak.tame)
+    with np.errstate(all="ignore"):
+        errors, penalty = sandwich(likelihood, layout)
+    recursion = Recursion.of(model.update, peak.params)
+    return CommonTrendFit(
+        model=model,
+        frame=panel,
+        params=peak.params,
+        std_errors={
+            "loadings": first.loading_errors,
+            "intercepts": first.intercept_errors,
+            **errors,
+        },
+        constants=_constants(likelihood, recursion, peak.params, seed),
+        diagnostics={
+            "tic": 2 * penalty - 2 * peak.loglik,
+            "largest_root": largest_root(peak.params["ar"]),
+            **invertibility(recursion, likelihood.values),
+        },
+        loglik=peak.loglik,
+        n_params=len(layout.origin()),
+        n_rows=len(likelihood.used),
+        converged=peak.converged,
+        invertible=peak.invertible,
+        seed=seed,
+    )
+
+
+def _search(
+    model: "CommonTrend",
+    likelihood: Likelihood,
+    fixed: dict[str, Any],
+    warm: dict[str, Any] | None,
+    seed: int,
+    map: Map,
+) -> Peak:
+    peaks = [] if warm is None else [climb(Task(model, likelihood, warm))]
+    if peaks and peaks[0].usable and seed % COLD_EVERY:
+        return peaks[0]
+    starts = cold_starts(model, likelihood, fixed)
+    peaks += map(climb, [Task(model, likelihood, start) for start in starts])
+    if model.update != "linear" and not max(peaks, key=lambda peak: peak.loglik).usable:
+        peaks += map(climb, [Task(model, likelihood, start, tame=True) for start in starts])
+    return max(peaks, key=lambda peak: (peak.usable, peak.loglik))
+
+
+def _refuse_collinear(panel: pd.DataFrame) -> None:
+    """A series that others determine exactly would make the likelihood infinite."""
+    complete = panel.dropna().to_numpy()
+    if len(complete) <= panel.shape[1] + 1:
+        return
+    centred = complete - complete.mean(axis=0)
+    new = np.abs(np.diagonal(np.linalg.qr(centred, mode="r")))
+    if (exact := new < 1e-7 * np.linalg.norm(centred, axis=0)).any():
+        raise DataError(
+            f"series {panel.columns[exact.argmax()]!r} is an exact linear function of the series "
+            "before it: leave it out"
+        )
+
+
+def _constants(
+    likelihood: Likelihood, recursion: Recursion, params: dict[str, Any], seed: int
+) -> dict[str, Any]:
+    """What forecasts and signals need to know of the fitted rows."""
+    paths, observed = recursion.run(likelihood.values), likelihood.observed
+    rows, count = len(likelihood.used), observed.shape[1]
+    cycles = [path[seen] for path, seen in zip(paths.estimates[:, 1:].T, observed.T, strict=True)]
+    scales, freedoms = np.array([student_tail(cycle) for cycle in cycles]).T
+    deviations = paths.deviations[len(recursion.ar) :]
+    # A row's distance had it been left out of the covariance, as every new row will have been.
+    distances = likelihood.terms(params)[1]
+    distances *= (rows - 1) / np.maximum(rows - distances, 1)
+    kept = likelihood.used[-max(250, STORED_CELLS // count) :]
+    return {
+        "first_trend": float(paths.estimates[0, 0]),
+        "residuals": _completed(likelihood, paths.innovations, params["cov"], seed)[kept],
+        "row_tail": pareto_tail(row_size(distances, observed[likelihood.used].sum(axis=1), count)),
+        "deviation_variances": np.mean(deviations**2, axis=0, where=observed),
+        "cycle_spreads": np.array([np.sqrt(np.mean(cycle**2)) for cycle in cycles]),
+        "cycle_scales": scales,
+        "cycle_freedoms": freedoms,
+    }
+
+
+def _completed(likelihood: Likelihood, innovations: Array, cov: Array, seed: int) -> Array:
+    """The innovations, with missing cells drawn given the rest of their row."""
+    rng, root = np.random.default_rng(abs(seed)), np.linalg.cholesky(cov)
+    completed = innovations.copy()
+    for rows, series in likelihood.patterns:
+        if len(series) < len(cov):
+            draws = rng.standard_normal((len(rows), len(cov))) @ root.T
+            misses = innovations[rows[:, None], series] - draws[:, series]
+            slopes = np.linalg.solve(cov[series[:, None], series], cov[series])
+            completed[rows] = draws + misses @ slopes
+    return completed
