@@ -1,6 +1,7 @@
 """The statistics: models, their online filters, and the tests behind alerts."""
 
 from estimators.common_bubble import CommonBubble
+from estimators.common_trend import CommonTrend
 from estimators.core.checks import DataError
 from estimators.core.filter import Filter
 from estimators.core.fit import Fit
@@ -11,6 +12,7 @@ from estimators.core.signals import Signal
 __all__ = [
     "MODELS",
     "CommonBubble",
+    "CommonTrend",
     "DataError",
     "Filter",
     "Fit",
