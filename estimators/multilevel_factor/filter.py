@@ -1,0 +1,57 @@
+"""The live filter, with its forecasts and signals."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from estimators.common_trend.tails import row_size, tail_chance
+from estimators.core.compiled import Array
+from estimators.core.filter import Filter
+from estimators.core.signals import DEFAULT_BUDGET, Signal, outlier
+from estimators.multilevel_factor.forecast import SplitForecast, standard_quantiles, variances_ahead
+from estimators.multilevel_factor.system import System
+
+
+class MultilevelFactorFilter(Filter):
+    def __init__(self, fit: Any) -> None:
+        super().__init__(fit)
+        self.system = System.of(fit.params, fit.constants["group"])
+        self.names = [f"factor.{name}" for name in ["common", *fit.constants["groups"]]]
+        self.state = self.system.first_state()
+
+    def _run(self, rows: Array) -> Array:
+        return self.system.run(rows, self.fit.constants, self.state).factors
+
+    def _forecast(self, horizon: int) -> SplitForecast:
+        system, constants, state = self.system, self.fit.constants, self.state
+        scales, count = constants["scales"], len(system.rho)
+        later = self.copy()._run(np.full((horizon - 1, count), np.nan))
+        factors = np.vstack([state["factors"], later])
+        decay = system.rho ** np.arange(horizon)[:, None]
+        level = np.tile(constants["centres"], (horizon, 1))
+        common = scales * system.loadings * factors[:, :1]
+        group = scales * system.group_loadings * factors[:, 1 + system.group]
+        own = scales * system.rho * decay * state["residuals"]
+
+        newest = self.fit.params["variances"]
+        variances = variances_ahead(constants["error_variances"], horizon)
+        variances += newest * state["doubt"] * decay**2
+        return SplitForecast(
+            mean=level + common + group + own,
+            scale=scales * np.sqrt(variances),
+            shape=partial(standard_quantiles, constants["shapes"], newest / variances),
+            level=level,
+            common=common,
+            group=group,
+            own=own,
+        )
+
+    def signals(self, budget: float = DEFAULT_BUDGET) -> list[Signal]:
+        errors = self.state["errors"] / np.sqrt(self.fit.params["variances"])
+        seen = errors[~np.isnan(errors)]
+        if not len(seen):
+            return []
+        size = row_size((seen**2).sum(), len(seen), len(errors))
+        chance = tail_chance(self.fit.constants["row_tail"], size)
+        return outlier(self.fit.series, errors, chance, budget)
