@@ -8,6 +8,7 @@ from estimators.core.fit import Fit
 from estimators.core.forecast import Forecast
 from estimators.core.model import MODELS, Model
 from estimators.core.signals import Signal
+from estimators.multilevel_factor import MultilevelFactor
 
 __all__ = [
     "MODELS",
@@ -18,5 +19,6 @@ __all__ = [
     "Fit",
     "Forecast",
     "Model",
+    "MultilevelFactor",
     "Signal",
 ]
