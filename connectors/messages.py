@@ -1,9 +1,11 @@
 """What comove publishes. Times are UTC, and an undefined number is null."""
 
+import math
 from datetime import datetime
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 
 SCHEMA_VERSION = 1
 
@@ -24,10 +26,10 @@ class Reject(Message, frozen=True, kw_only=True):
 
 
 class News(msgspec.Struct, frozen=True):
-    """How far one series' new or revised data moved the estimates."""
+    """One part of the change since the last estimate. `series` is null if no one series did it."""
 
     series: str | None
-    cause: Literal["new", "revision", "time", "other"]
+    cause: Literal["new", "revision", "time", "refit"]
     changes: dict[str, float]
 
 
@@ -52,6 +54,10 @@ class ForecastItem(msgspec.Struct, frozen=True):
     q50: float | None
     q75: float | None
     q95: float | None
+    coverage: float | None = None
+    """The share of past outcomes at this horizon that fell between `q05` and `q95`."""
+    loss: float | None = None
+    """The mean pinball loss of those past forecasts, over the five quantiles."""
 
 
 class Forecasts(Message, frozen=True, kw_only=True):
@@ -89,3 +95,42 @@ class FitReport(Message, frozen=True, kw_only=True):
     reason: str
     loglik: float | None
     params: dict[str, Any]
+
+
+class Row(Message, frozen=True, kw_only=True):
+    """A row as it stood when it became final, in the units of the forecasts."""
+
+    monitor: str
+    time: datetime
+    values: dict[str, float]
+
+
+OUTPUTS: dict[str, type[Message]] = {
+    "estimates": Estimate,
+    "forecasts": Forecasts,
+    "alerts": Alert,
+    "fits": FitReport,
+    "rejects": Reject,
+    "rows": Row,
+}
+OUTPUT_OF = {message: output for output, message in OUTPUTS.items()}
+
+
+def json_schema(output: str) -> dict[str, Any]:
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **msgspec.json.schema(OUTPUTS[output]),
+    }
+
+
+def strict(value: Any) -> Any:
+    """Numbers and arrays as strict JSON holds them: lists, and None for what is not finite."""
+    if isinstance(value, dict):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,14 +1,21 @@
 """Ticks in columns, as files and topics both deliver them."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.messages import Reject
+
 Integers = NDArray[np.int64]
+
+SECOND = 10**9
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 NEVER = int(np.iinfo(np.int64).min)
 """Before every time, and what `released` holds where a tick has none. It is NumPy's NaT."""
@@ -58,9 +65,43 @@ class Ticks:
         """When each tick became known: its `released` time if it has one, else its `time`."""
         return np.where(self.released == NEVER, self.time, self.released)
 
-    def where(self, tick: int) -> str:
+    def where(self, tick: int | np.integer) -> str:
         """`prices.csv line 7`, or `ticks partition 0 offset 12`."""
         return f"{self.sources[self.source[tick]]} {self.position[tick]}"
+
+    def reject(self, tick: int | np.integer, reason: str, monitor: str | None = None) -> Reject:
+        payload = {
+            "series": self.names[self.series[tick]],
+            "time": iso(self.time[tick]),
+            "value": float(self.value[tick]),
+        }
+        if self.released[tick] != NEVER:
+            payload["released"] = iso(self.released[tick])
+        text = json.dumps(payload, ensure_ascii=False)
+        return Reject(source=self.where(tick), monitor=monitor, reason=reason, payload=text)
+
+
+COLUMNS = ("series", "time", "value", "released", "ids", "source", "position")
+
+
+def concatenate(parts: Sequence[Ticks]) -> Ticks:
+    """Join ticks that share their `names` and `sources`."""
+    if len(parts) == 1:
+        return parts[0]
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS}
+    return Ticks(names=parts[-1].names, sources=parts[-1].sources, **columns)
+
+
+def moment(nanoseconds: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=int(nanoseconds) // 1000)
+
+
+def iso(nanoseconds: int) -> str:
+    """
+    >>> iso(0), iso(1_500_000_001)
+    ('1970-01-01T00:00:00Z', '1970-01-01T00:00:01.500000001Z')
+    """
+    return str(np.datetime64(int(nanoseconds), "ns")).rstrip("0").rstrip(".") + "Z"
 
 
 def hash_id(text: str) -> int:

@@ -1,0 +1,180 @@
+"""From TOML to a checked `Config`. Every error names the key's whole path."""
+
+import codecs
+import os
+import re
+import tomllib
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from connectors.errors import InputError
+from connectors.files import read_groups
+from connectors.kafka.settings import Tls
+from estimators import MODELS, Model
+from pipeline.config.schema import Config, MonitorConfig, is_glob, matches
+from pipeline.config.spelling import nearest
+
+_VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
+_MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+def load_config(path: str | Path) -> Config:
+    """Read a config file. Paths in it are relative to its folder."""
+    path = Path(path)
+    try:
+        data = path.read_bytes()
+        text = data.decode(_MARKS.get(data[:2], "utf-8-sig"))
+        return parse_config(tomllib.loads(re.sub(r"\r\n?", "\n", text)), path.parent)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path} line {line}: this is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply") from None
+    except (InputError, ValueError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_config(data: Mapping[str, Any], folder: Path = Path()) -> Config:
+    """Check a config given as the tables of the file."""
+    reader = _Reader(folder)
+    try:
+        config: Config = reader.read(data, Config, "")
+        for name, monitor in config.monitors.items():
+            _check_names(monitor, f"monitors.{name}", f"monitors.{name}.model" in reader.grouped)
+    except InputError as error:
+        message = str(error)
+        for value in sorted(reader.secrets, key=len, reverse=True):
+            for form in (value, repr(value)[1:-1]):
+                message = re.sub(rf"(?<!\w){re.escape(form)}(?!\w)", reader.secrets[value], message)
+        raise InputError(message) from None
+    return config
+
+
+class _Reader:
+    """Walks the tables itself, because msgspec's errors hide the keys of dicts."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.secrets: dict[str, str] = {}
+        self.grouped: set[str] = set()
+
+    def read(self, value: Any, shape: Any, path: str) -> Any:
+        for option in _options(shape):
+            origin, inner = typing.get_origin(option), typing.get_args(option)
+            if option is Model:
+                return value if isinstance(value, Model) else self._model(value, path)
+            if isinstance(option, type) and issubclass(option, msgspec.Struct):
+                return self._table(value, option, path)
+            if origin is dict and isinstance(value, Mapping) and value:
+                return {k: self.read(v, inner[1], f"{path}.{k}") for k, v in value.items()}
+            if origin is list and isinstance(value, list) and value:
+                return [self.read(v, inner[0], f"{path}[{k}]") for k, v in enumerate(value)]
+        try:
+            return msgspec.convert(self._expand(value, path), shape)
+        except msgspec.ValidationError as error:
+            raise InputError(f"{path}: {_wrong_value(value, shape, error)}") from None
+
+    def _table(self, table: Any, shape: type[msgspec.Struct], path: str) -> Any:
+        prefix = f"{path}." if path else ""
+        if not isinstance(table, Mapping):
+            raise InputError(f"{path}: expected a table, as in [{path}] or {{ key = value }}")
+        fields = {field.encode_name: field for field in msgspec.structs.fields(shape)}
+        for key in table:
+            if key not in fields:
+                hint = nearest(key, fields) or f"; the keys are {', '.join(fields)}"
+                raise InputError(f"{prefix}{key}: unknown key{hint}")
+        given = {}
+        for key, field in fields.items():
+            if key in table:
+                given[field.name] = self.read(table[key], field.type, prefix + key)
+            elif field.required:
+                raise InputError(f"{prefix}{key}: this key is required")
+        for key in _FILE_KEYS.get(shape, ()):
+            if given.get(key):
+                given[key] = str(self.folder / given[key])
+        try:
+            return shape(**given)
+        except ValueError as error:
+            names_a_key = re.split(r"[.:]", str(error))[0] in fields
+            raise InputError(f"{prefix}{error}" if names_a_key else f"{path}: {error}") from None
+
+    def _model(self, table: Any, path: str) -> Any:
+        kinds = ", ".join(sorted(MODELS))
+        if not isinstance(table, Mapping) or not isinstance(table.get("kind"), str):
+            raise InputError(f'{path}.kind: write model = {{ kind = "..." }} with one of {kinds}')
+        options = dict(table)
+        kind = options.pop("kind")
+        if kind not in MODELS:
+            raise InputError(f"{path}.kind: {kind!r} is not one of {kinds}{nearest(kind, MODELS)}")
+        if isinstance(options.get("groups"), str):
+            try:
+                options["groups"] = read_groups(self.folder / self._expand(options["groups"], path))
+            except InputError as error:
+                raise InputError(f"{path}.groups: {error}") from None
+            self.grouped.add(path)
+        return self._table(options, MODELS[kind], path)
+
+    def _expand(self, value: Any, path: str) -> Any:
+        def look_up(match: re.Match[str]) -> str:
+            if match[1] not in os.environ:
+                raise InputError(f"{path}: the environment variable {match[1]} is not set")
+            if found := os.environ[match[1]]:
+                self.secrets[found] = match[0]
+            return found
+
+        return _VARIABLE.sub(look_up, value) if isinstance(value, str) else value
+
+
+_FILE_KEYS: dict[type, tuple[str, ...]] = {Tls: ("ca", "cert", "key")}
+
+
+def _options(shape: Any) -> Iterator[Any]:
+    """The members of a union, without their constraints."""
+    origin = typing.get_origin(shape)
+    if origin is typing.Annotated:
+        yield from _options(typing.get_args(shape)[0])
+    elif origin in (typing.Union, types.UnionType):
+        for member in typing.get_args(shape):
+            yield from _options(member)
+    else:
+        yield shape
+
+
+def _wrong_value(value: Any, shape: Any, error: msgspec.ValidationError) -> str:
+    options = [option for option in _options(shape) if option is not type(None)]
+    literals = [option for option in options if typing.get_origin(option) is typing.Literal]
+    choices = [choice for literal in literals for choice in typing.get_args(literal)]
+    if not choices or (len(literals) < len(options) and not isinstance(value, str)):
+        plain = str(error).replace("`", "").replace(" | null", "").replace("Expected", "expected")
+        for theirs, ours in {"str": "text", "array": "a list", "object": "a table"}.items():
+            plain = re.sub(rf"\b{theirs}\b", ours, plain)
+        return plain
+    others = " or a number" if len(literals) < len(options) else ""
+    hint = nearest(str(value), [choice for choice in choices if isinstance(choice, str)])
+    return f"{value!r} is not one of {', '.join(map(str, choices))}{others}{hint}"
+
+
+def _check_names(monitor: MonitorConfig, path: str, groups_from_file: bool) -> None:
+    """Catch a series that an override or a model option names but the monitor cannot have."""
+    named = {f"model.{option}": names for option, names in monitor.model.named_series().items()}
+    if groups_from_file:  # one file serves monitors that take only part of it
+        del named["model.groups"]
+    any_glob = any(map(is_glob, monitor.series))
+    for key, names in {**named, "overrides": list(monitor.overrides)}.items():
+        for name in names:
+            may_match = is_glob(name) and (
+                any_glob or any(matches(s, name) for s in monitor.series)
+            )
+            if monitor.rank(name) is None and not may_match:
+                where = f"{key}.{name}" if key == "overrides" else key
+                hint = nearest(name, monitor.series)
+                raise InputError(f"{path}.{where}: {name!r} is not among the series{hint}")

@@ -1,0 +1,112 @@
+"""Cuts event time into periods. A period is known by its start, in nanoseconds UTC."""
+
+import typing
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from connectors.ticks import Integers
+from pipeline.config.schema import Weekday
+from pipeline.config.spans import DAY, Span
+
+_FIRST_DAY, _LAST_DAY = np.datetime64("1678-01-01"), np.datetime64("2261-01-01")
+
+
+class Clock:
+    """
+    >>> months = Clock(Span.of("1mo"), "America/New_York")
+    >>> start = months.start(pd.Timestamp("2024-04-01T02:00Z").value)
+    >>> str(pd.Timestamp(start)), str(pd.Timestamp(months.after(start)))
+    ('2024-03-01 05:00:00', '2024-04-01 04:00:00')
+    """
+
+    def __init__(self, span: Span, zone: str = "UTC", week_starts: Weekday = "monday") -> None:
+        self.span = span
+        self.zone = zone
+        self._table = _calendar(span, zone, week_starts) if span.nominal >= DAY else None
+
+    def starts(self, times: Integers) -> Integers:
+        """The period that holds each time."""
+        if self._table is not None:
+            return self._table[np.maximum(np.searchsorted(self._table, times, "right") - 1, 0)]
+        step = self.span.nanoseconds
+        if self.zone == "UTC":
+            return times - times % step
+        # A period starts when the wall clock shows a multiple of the step. If the clocks changed
+        # since, that moment had another offset than `times` have.
+        offset = self._offsets(times)
+        wall = (times + offset) // step * step
+        earlier = wall - self._offsets(wall - offset)
+        # Where that reading was skipped, the period starts with the change of the clocks.
+        return self._change_before(earlier, wall, times)
+
+    def _change_before(self, starts: Integers, wall: Integers, times: Integers) -> Integers:
+        skipped = np.flatnonzero(starts + self._offsets(starts) != wall)
+        if len(skipped):
+            late = times[skipped]
+            early = late - self.span.nanoseconds - DAY // 12
+            offset = self._offsets(late)
+            while (late - early > 1).any():
+                middle = early + (late - early) // 2
+                changed = self._offsets(middle) == offset
+                early, late = np.where(changed, early, middle), np.where(changed, middle, late)
+            starts[skipped] = late
+        return starts
+
+    def start(self, time: int) -> int:
+        return int(self.starts(np.array([time]))[0])
+
+    def ends(self, starts: Integers) -> Integers:
+        """The start of the next period."""
+        if self._table is not None:
+            following = np.searchsorted(self._table, starts, "right")
+            return self._table[np.minimum(following, len(self._table) - 1)]
+        if self.zone == "UTC":
+            return starts + self.span.nanoseconds
+        # A change of the clocks makes a period longer or shorter: go past it, then come back.
+        ends = self.starts(starts + self.span.nanoseconds)
+        probe = starts + self.span.nanoseconds
+        while (ends <= starts).any():
+            probe = probe + DAY // 24
+            ends = np.where(ends <= starts, self.starts(probe), ends)
+        while ((before := self.starts(ends - 1)) > starts).any():
+            ends = np.where(before > starts, before, ends)
+        return ends
+
+    def after(self, start: int) -> int:
+        return int(self.ends(np.array([start]))[0])
+
+    def earlier(self, times: Integers, span: Span) -> Integers:
+        """`times` less `span`, with months counted on the zone's calendar."""
+        if not span.months:
+            return times - span.nanoseconds
+        wall = pd.DatetimeIndex((times + self._offsets(times)).view("M8[ns]"))
+        return _instants(wall - pd.DateOffset(months=span.months), self.zone)
+
+    def _offsets(self, times: Integers) -> Integers:
+        utc = pd.DatetimeIndex(times.view("M8[ns]"), tz="UTC")
+        offsets: Integers = utc.tz_convert(self.zone).tz_localize(None).asi8 - times
+        return offsets
+
+
+@cache
+def _calendar(span: Span, zone: str, week_starts: Weekday) -> Integers:
+    """The start of every period of a day or more."""
+    if span.months:
+        months = np.arange(_FIRST_DAY, _LAST_DAY, dtype="M8[M]")
+        days = months[months.astype(np.int64) % span.months == 0].astype("M8[D]")
+    else:
+        length = span.nanoseconds // DAY
+        # Day 4 of the epoch was a Monday.
+        first = 4 + typing.get_args(Weekday).index(week_starts) if length % 7 == 0 else 0
+        days = np.arange(_FIRST_DAY, _LAST_DAY, dtype="M8[D]")
+        days = days[(days.astype(np.int64) - first) % length == 0]
+    return np.unique(_instants(pd.DatetimeIndex(days.astype("M8[ns]")), zone))
+
+
+def _instants(wall: pd.DatetimeIndex, zone: str) -> Integers:
+    """The first moment at which the zone's clocks show each reading, or have passed it."""
+    first = np.ones(len(wall), dtype=bool)
+    instants: Integers = wall.tz_localize(zone, ambiguous=first, nonexistent="shift_forward").asi8
+    return instants

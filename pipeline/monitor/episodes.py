@@ -1,0 +1,98 @@
+"""From signals to alerts. An episode opens once, escalates at most once, and closes once."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import msgspec
+
+from connectors.messages import Alert, strict
+from connectors.ticks import Integers, iso, moment
+from estimators import Signal
+from pipeline.config.schema import Alerts
+
+_STRENGTH = {"hold": 0, "watch": 1, "alert": 2}
+
+
+class Episode(msgspec.Struct, kw_only=True):
+    kind: str
+    subject: str
+    opened: int
+    level: Literal["watch", "alert"]
+    rows: int = 0
+    quiet: int = 0
+    """Rows since the last signal."""
+
+
+class Episodes:
+    def __init__(self, monitor: str, config: Alerts, open_now: list[Episode]) -> None:
+        self._monitor, self._config = monitor, config
+        self.open = open_now
+
+    def step(self, starts: Integers, signals: Iterable[Signal]) -> list[Alert]:
+        """Take in all signals of the last of the final rows, whose `starts` are given."""
+        time = int(starts[-1])
+        strongest = {
+            (signal.kind, signal.subject): signal
+            for signal in sorted(signals, key=lambda signal: _STRENGTH[signal.level])
+            if self._wanted(signal)
+        }
+        events = []
+        for episode in list(self.open):
+            signal = strongest.pop((episode.kind, episode.subject), None)
+            episode.rows += 1
+            episode.quiet = 0 if signal else episode.quiet + 1
+            if signal and signal.level == "alert" and episode.level == "watch":
+                episode.level = "alert"
+                evidence = _dated(signal.evidence, starts)
+                events.append(self._event(episode, time, "escalated", signal.message, evidence))
+            elif episode.quiet >= self._config.close_after:
+                self.open.remove(episode)
+                message = (
+                    f"The {episode.kind} {episode.level} on {episode.subject} has ended "
+                    f"after {episode.rows} rows."
+                )
+                evidence = {"opened": iso(episode.opened), "rows": episode.rows}
+                events.append(self._event(episode, time, "closed", message, evidence))
+        for _, signal in sorted(strongest.items()):
+            events += self.start(time, signal, _dated(signal.evidence, starts))
+        return events
+
+    def start(self, time: int, signal: Signal, evidence: dict[str, Any]) -> list[Alert]:
+        """Open an episode, unless the signal is too weak or its episode is open already."""
+        known = any((e.kind, e.subject) == (signal.kind, signal.subject) for e in self.open)
+        if signal.level == "hold" or known or not self._wanted(signal):
+            return []
+        episode = Episode(kind=signal.kind, subject=signal.subject, opened=time, level=signal.level)
+        self.open.append(episode)
+        return [self._event(episode, time, "opened", signal.message, evidence)]
+
+    def _wanted(self, signal: Signal) -> bool:
+        return self._config.kinds is None or signal.kind in self._config.kinds
+
+    def _event(
+        self,
+        episode: Episode,
+        time: int,
+        state: Literal["opened", "escalated", "closed"],
+        message: str,
+        evidence: dict[str, Any],
+    ) -> Alert:
+        return Alert(
+            monitor=self._monitor,
+            time=moment(time),
+            id=f"{self._monitor}/{episode.kind}/{episode.subject}/{iso(episode.opened)}",
+            kind=episode.kind,
+            subject=episode.subject,
+            level=episode.level,
+            state=state,
+            message=message,
+            evidence=strict(evidence),
+        )
+
+
+def _dated(evidence: dict[str, Any], starts: Integers) -> dict[str, Any]:
+    """Models count in rows. People want the date."""
+    if evidence.get("rows_since_start") is None:
+        return evidence
+    row = max(0, len(starts) - 1 - int(evidence["rows_since_start"]))
+    return {"start": iso(starts[row]), **evidence}

@@ -1,0 +1,71 @@
+"""How far event time has surely come, judged from the journal alone."""
+
+import msgspec
+import numpy as np
+
+from connectors.journal import Batch, Idle, Wake, partition_name
+from connectors.ticks import LATEST, NEVER, Integers
+
+
+class Watermark(msgspec.Struct, kw_only=True):
+    """The least progress over the input partitions that are not idle. It never goes back."""
+
+    time: int = NEVER
+    inputs: dict[str, int] = {}
+    progress: dict[str, int] = {}
+    idle: dict[str, Idle] = {}
+    """The record that declared each idle partition so."""
+    woken: int = NEVER
+    live: bool = False
+    """Whether the newest tick was near the present when it came. Only then does the clock count."""
+
+    def wake(self, record: Wake) -> None:
+        self._learn(record.inputs)
+        self.idle.clear()
+
+    def along(self, batch: Batch, progress: Integers, patience: int) -> Integers:
+        """The watermark at each tick of `batch`. `reach` then moves it, as the ticks are taken."""
+        self._learn(batch.inputs)
+        if self.idle.pop(batch.partition, None) and progress.min() < batch.clock - patience:
+            # A backlog has begun to arrive, and its other partitions may be a moment behind.
+            self.idle.clear()
+            self.woken = batch.clock
+        others = [name for name in self._busy() if name != batch.partition]
+        least = min((self.progress.get(name, NEVER) for name in others), default=LATEST)
+        own = np.maximum(np.maximum.accumulate(progress), self.progress.get(batch.partition, NEVER))
+        # A producer's clock may run a little fast. Its ticks count, but close no row early.
+        return np.maximum(np.minimum(own, min(least, batch.clock)), self.time)
+
+    def reach(self, batch: Batch, progress: int, present_until: int) -> None:
+        """Note a partition's progress, whose tick is near the present up to `present_until`."""
+        progress = min(progress, batch.clock)
+        if progress >= max(self.progress.values(), default=NEVER):
+            self.live = batch.clock <= present_until
+        self.progress[batch.partition] = max(progress, self.progress.get(batch.partition, NEVER))
+
+    def rest(self, record: Idle, patience: int) -> bool:
+        """Take partitions out of the minimum. Returns whether all have now asked for a flush."""
+        self._learn(record.inputs)
+        if record.because == "quiet" and 0 <= record.clock - self.woken < patience:
+            return False
+        self.idle |= dict.fromkeys(
+            record.partitions, msgspec.structs.replace(record, partitions=[])
+        )
+        if busy := self._busy():
+            self.time = max(self.time, min(self.progress.get(name, NEVER) for name in busy))
+            return False
+        records = [self.idle[name] for name in self._partitions()]
+        self.time = max([self.time, *self.progress.values()])
+        if self.live and all(idle.because == "quiet" for idle in records):
+            self.time = max(self.time, min(idle.clock for idle in records) - patience)
+        return all(idle.because == "flush" for idle in records)
+
+    def _learn(self, inputs: dict[str, int]) -> None:
+        # Topics only gain partitions, so a smaller count comes from a router that has yet to hear.
+        self.inputs = {topic: max(n, self.inputs.get(topic, 0)) for topic, n in inputs.items()}
+
+    def _partitions(self) -> list[str]:
+        return [partition_name(topic, k) for topic, n in self.inputs.items() for k in range(n)]
+
+    def _busy(self) -> list[str]:
+        return [name for name in self._partitions() if name not in self.idle]
