@@ -1,0 +1,196 @@
+"""One process's part in a consume-transform-produce loop, with exactly-once commits.
+
+A commit has three steps:
+
+1. Send the records and wait until each is acknowledged. After a crash here or in step 2, the
+   partition's next owner aborts the transaction, and does the same work from the last commit.
+2. Add the offsets, with the group generation in which the partitions were assigned. The broker
+   refuses an old generation, so a process that lost its partitions cannot get past this step.
+3. Commit. One that stalls just before this step is fenced by the next owner, or else is waited
+   for: offsets and state are read only once no transaction is open on them.
+
+After any failure the member is closed and a new one starts from what is committed.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from kafka import (
+    ConsumerRebalanceListener,
+    KafkaProducer,
+    OffsetAndMetadata,
+    TopicPartition,
+    errors,
+)
+from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+
+from connectors.kafka.cluster import Cluster, close, using, within
+from connectors.messages import Reject
+
+COMMIT_SECONDS = 30
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    partition: int | None = None
+
+
+class _Listener(ConsumerRebalanceListener):
+    """It runs on the client's network thread, so it only takes note."""
+
+    def __init__(self) -> None:
+        self.settled = False
+        self.assigned: list[TopicPartition] | None = None
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        self.settled = False
+
+    def on_partitions_lost(self, lost: Iterable[TopicPartition]) -> None:
+        self.settled = False
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        self.settled, self.assigned = True, sorted(assigned)
+
+
+class Member:
+    def __init__(self, cluster: Cluster, role: str, topics: Sequence[str]) -> None:
+        self._cluster, self.group = cluster, cluster.topic(role)
+        self._listener = _Listener()
+        self._producer: KafkaProducer | None = None
+        self._generation: Any = None
+        self.partitions: list[TopicPartition] = []
+        self.consumer = cluster.consumer(
+            group_id=self.group,
+            session_timeout_ms=7000,
+            heartbeat_interval_ms=500,
+            metadata_max_age_ms=5000,  # so that partitions added to a topic are soon noticed
+            auto_offset_reset="none",  # records that expire unread must not go unnoticed
+            fetch_max_wait_ms=200,
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+        )
+        self.consumer.subscribe(list(topics), listener=self._listener)
+
+    @property
+    def settled(self) -> bool:
+        """False while the group shares out its partitions."""
+        return self._listener.settled
+
+    def poll(self, seconds: float) -> dict[TopicPartition, list[Any]] | None:
+        """Records by partition, or None if `partitions` were just assigned: then call `seek`."""
+        # kafka-python throws away a join that ends between two polls, so join within long ones.
+        timeout = seconds if self.settled else 1.0
+        try:
+            records = self.consumer.poll(timeout_ms=1000 * timeout)
+        except (errors.NoOffsetForPartitionError, errors.OffsetOutOfRangeError):
+            if self._listener.assigned is None:
+                raise
+        if self._listener.assigned is None:
+            return dict(records)
+        self.partitions, self._listener.assigned = self._listener.assigned, None
+        # Asked for later, it might be blank, and the broker does not check a blank generation.
+        self._generation = self.consumer.group_metadata()
+        if self._generation.generation_id < 0:
+            raise errors.CommitFailedError("the group moved on during the assignment")
+        self._take_over()
+        return None
+
+    def _take_over(self) -> None:
+        """Abort what the partitions' last owners left open, which readers would else wait out.
+
+        A member's transactions are named after its first partition, so every name has an heir.
+        """
+        close(self._producer)
+        self._producer = None
+        names = [f"{self.group}.{part.topic}.{part.partition}" for part in self.partitions]
+        if not names:
+            return
+        self._producer = self._transactional(names[0])
+        with using(self._cluster.admin()) as admin:
+            listed = admin.list_transactions(state_filters=["Ongoing"])
+        ongoing = {entry.transactional_id for entries in listed.values() for entry in entries}
+        for name in ongoing.intersection(names[1:]):
+            close(self._transactional(name))
+
+    def _transactional(self, name: str) -> KafkaProducer:
+        producer = self._cluster.producer(
+            transactional_id=name, transaction_timeout_ms=1000 * COMMIT_SECONDS, retry_backoff_ms=20
+        )
+        try:
+            producer.init_transactions()
+        except BaseException:
+            close(producer)
+            raise
+        return producer
+
+    def committed(self, partition: TopicPartition) -> int | None:
+        offset: int | None = self.consumer.committed(partition, timeout_ms=2000 * COMMIT_SECONDS)
+        return offset
+
+    def seek(self, wanted: Mapping[TopicPartition, int | None]) -> list[Reject]:
+        """Go to these offsets, None being the start. Reports what is no longer there to be read."""
+        if not wanted:
+            return []
+        firsts = self.consumer.beginning_offsets(list(wanted))
+        ends = high_watermarks(self._cluster, list(wanted))
+        losses = []
+        for partition, offset in wanted.items():
+            first, start = firsts[partition], firsts[partition]
+            where = f"{partition.topic} partition {partition.partition} offset {offset}"
+            if offset is not None and offset < first:
+                reason = f"offsets {offset} to {first - 1} were deleted before they were read"
+                losses.append(Reject(source=where, reason=reason, payload=""))
+            elif offset is not None and offset > ends[partition]:
+                reason = "the partition now ends before this offset, so it is read from its start"
+                losses.append(Reject(source=where, reason=reason, payload=""))
+            elif offset is not None:
+                start = offset
+            self.consumer.seek(partition, start)
+        return losses
+
+    def positions(self) -> dict[TopicPartition, int]:
+        positions = {p: self.consumer.position(p, timeout_ms=10_000) for p in self.partitions}
+        if None in positions.values():
+            raise errors.KafkaTimeoutError("the broker did not confirm a position")
+        return positions
+
+    def commit(self, records: Sequence[Outgoing], offsets: Mapping[TopicPartition, int]) -> None:
+        producer, generation = self._producer, self._generation
+        assert producer is not None
+        assert offsets, "without offsets the broker would not check the generation"
+
+        def transact() -> None:
+            producer.begin_transaction()
+            send_all(producer, records)
+            marks = {part: OffsetAndMetadata(offset, "", -1) for part, offset in offsets.items()}
+            producer.send_offsets_to_transaction(marks, generation)
+            producer.commit_transaction()
+
+        try:
+            within(COMMIT_SECONDS, "a commit", transact)
+        except errors.KafkaError:
+            with suppress(Exception):
+                within(2, "an abort", producer.abort_transaction)
+            raise
+
+    def close(self) -> None:
+        close(self._producer, self.consumer)
+
+
+def send_all(producer: KafkaProducer, records: Iterable[Outgoing]) -> None:
+    """Send and wait. `flush` alone says nothing of records that failed."""
+    sent = [producer.send(r.topic, r.value, r.key, partition=r.partition) for r in records]
+    producer.flush(COMMIT_SECONDS)
+    for future in sent:
+        if not future.succeeded():
+            future.get(timeout=COMMIT_SECONDS)
+
+
+def high_watermarks(
+    cluster: Cluster, partitions: list[TopicPartition]
+) -> dict[TopicPartition, int]:
+    """Where partitions end, open transactions included."""
+    with using(cluster.consumer(isolation_level="read_uncommitted")) as consumer:
+        return dict(consumer.end_offsets(partitions))

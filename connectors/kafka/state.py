@@ -1,0 +1,64 @@
+"""State by key in one partition of the compacted topic. Values of any size are cut into pieces."""
+
+from collections import defaultdict
+
+from kafka import TopicPartition
+
+from connectors.errors import OperationError
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.member import Outgoing
+from connectors.kafka.reading import read_to_end
+from connectors.kafka.topics import STATE
+from connectors.stored import Changes
+
+PIECE = 2**19
+"""Half of Kafka's default message limit. A piece's record has the key `<key>#<number>`."""
+
+
+class StatePartition:
+    def __init__(self, cluster: Cluster, number: int) -> None:
+        self._topic, self._number = cluster.topic(STATE), number
+        self._pieces: dict[str, int] = {}
+        """For the values of more than one piece."""
+
+    def records(self, changes: Changes) -> list[Outgoing]:
+        """What to send, in the transaction that the changes belong to."""
+        records = []
+        for key, value in changes.items():
+            pieces = (
+                [] if value is None else [value[k : k + PIECE] for k in range(0, len(value), PIECE)]
+            )
+            stale = [None] * (self._pieces.pop(key, 1) - len(pieces))
+            if len(pieces) > 1:
+                self._pieces[key] = len(pieces)
+            for number, piece in enumerate([*pieces, *stale]):
+                records.append(
+                    Outgoing(self._topic, f"{key}#{number}".encode(), piece, self._number)
+                )
+        return records
+
+    def join(self, pieces: dict[bytes, bytes]) -> dict[str, bytes]:
+        numbered: dict[str, dict[int, bytes]] = defaultdict(dict)
+        for label, piece in pieces.items():
+            key, _, number = label.decode(errors="replace").rpartition("#")
+            if not number.isdecimal():
+                raise OperationError(
+                    f"{self._topic} holds a record that is not comove's: {label!r}"
+                )
+            numbered[key][int(number)] = piece
+        self._pieces = {key: len(found) for key, found in numbered.items() if len(found) > 1}
+        return {key: b"".join(found[k] for k in sorted(found)) for key, found in numbered.items()}
+
+
+def read_state(
+    cluster: Cluster, numbers: list[int]
+) -> dict[int, tuple[StatePartition, dict[str, bytes]]]:
+    """Each of these partitions, with the values that it holds."""
+    pieces: dict[int, dict[bytes, bytes]] = {number: {} for number in numbers}
+    for record in read_to_end(cluster, [TopicPartition(cluster.topic(STATE), n) for n in numbers]):
+        if record.value is None:
+            pieces[record.partition].pop(record.key, None)
+        else:
+            pieces[record.partition][record.key or b""] = record.value
+    stores = {number: StatePartition(cluster, number) for number in numbers}
+    return {number: (store, store.join(pieces[number])) for number, store in stores.items()}

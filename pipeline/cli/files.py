@@ -1,0 +1,140 @@
+"""The commands that work on files."""
+
+import json
+import signal
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pandas as pd
+
+from connectors.errors import InputError
+from connectors.files import ReadOptions
+from connectors.folder import OutputFolder
+from pipeline.cli.console import progress_bar, say, warn
+from pipeline.cli.reading import open_files, warn_of
+from pipeline.cli.summary import summarise
+from pipeline.config import MonitorConfig, load_config
+from pipeline.config.spelling import nearest
+from pipeline.demo import write_demo
+from pipeline.replay.once import fit_once
+from pipeline.replay.run import Replay
+from pipeline.routing import absent_series
+from pipeline.starter import starter_config
+from pipeline.threads import cap_threads
+from pipeline.workers import Workers
+
+
+def run(
+    path: Path,
+    inputs: Sequence[str],
+    out: Path,
+    flags: Mapping[str, Any],
+    *,
+    flush: bool = False,
+    provisional: bool = False,
+) -> None:
+    config = load_config(path)
+    if provisional:
+        replace = msgspec.structs.replace
+        config = replace(
+            config, monitors={n: replace(m, provisional=True) for n, m in config.monitors.items()}
+        )
+    cap_threads()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers are stopped too
+    with open_files(inputs, config.files, flags) as recording:
+        _check_series(config.monitors, recording.series)
+        with OutputFolder(out) as folder, Workers(config.dask) as workers:
+            replay = Replay(config, recording, folder, workers)
+            if replay.resumed:
+                warn(f"carrying on from the checkpoint in {out}")
+            with progress_bar(f"Replaying {recording.count:,} ticks") as progress:
+                replay.run(flush=flush, progress=progress)
+        say(f"Read {recording.count:,} ticks of {len(recording.series):,} series.")
+    summarise(out, replay.monitors)
+
+
+def demo(out: Path | None) -> None:
+    folder = out or Path(tempfile.mkdtemp(prefix="comove-demo-"))
+    config, inputs = write_demo(folder)
+    say("Replaying real oil prices and US macro data. Each model is refitted on Dask as it goes.")
+    run(config, inputs, folder / "results", {}, flush=True)
+    say(f"The config is {config}, and the data is beside it.")
+
+
+def init(inputs: Sequence[str], out: Path | None, flags: Mapping[str, Any]) -> None:
+    if out and out.exists():
+        raise InputError(f"{out} exists already: choose another name, or remove it")
+    with open_files(inputs, ReadOptions(), flags) as recording:
+        text = starter_config(recording, inputs, flags, out.name if out else "comove.toml")
+    if out:
+        _write(out, text)
+        say(f"Wrote {out}. Its first lines give the command that runs it.")
+    else:
+        print(text, end="")
+
+
+def fit(
+    path: Path,
+    inputs: Sequence[str],
+    flags: Mapping[str, Any],
+    *,
+    monitor: str | None,
+    until: str | None,
+    save: Path | None,
+) -> None:
+    config = load_config(path)
+    if monitor is not None and monitor not in config.monitors:
+        hint = nearest(monitor, config.monitors)
+        raise InputError(f"--monitor: {monitor!r} is not one of {', '.join(config.monitors)}{hint}")
+    names = [monitor] if monitor else list(config.monitors)
+    if save and len(names) > 1:
+        raise InputError(f"--save holds one fit: add --monitor with one of {', '.join(names)}")
+    cap_threads()
+    with open_files(inputs, config.files, flags) as recording:
+        chosen = {name: config.monitors[name] for name in names}
+        _check_series(chosen, recording.series)
+        warn_of(recording.rejects())
+        for name, settings in chosen.items():
+            fitted = fit_once(name, settings, recording, _moment(until, settings.timezone))
+            warn_of(fitted.rejects)
+            for note in fitted.notes:
+                warn(note)
+            index = fitted.fit.frame.index
+            say(f"{name}: {len(index):,} rows, {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}", "bold")
+            say(f"{fitted.fit.summary()}\n")
+            if problem := fitted.fit.problem():
+                warn(f"a monitor would not adopt this fit: {problem}")
+    if save:
+        _write(save, json.dumps(fitted.fit.to_dict()))
+        say(f"Saved the fit to {save}. Load it with estimators.Fit.from_dict(json.load(file)).")
+
+
+def _check_series(monitors: Mapping[str, MonitorConfig], found: Sequence[str]) -> None:
+    """Warn of series that are not in the files, and stop if none is."""
+    known = set(found)
+    notes = [note for name, m in monitors.items() for note in absent_series(name, m, known)]
+    if len(notes) == sum(len(monitor.series) for monitor in monitors.values()):
+        listed = ", ".join(found[:12]) + (", ..." if len(found) > 12 else "")
+        raise InputError("\n".join([*notes[:12], f"The input has: {listed or 'no series'}"]))
+    for note in notes:
+        warn(note)
+
+
+def _moment(text: str | None, zone: str) -> int | None:
+    if text is None:
+        return None
+    try:
+        time = pd.Timestamp(pd.to_datetime(text, format="ISO8601"))
+        return int((time if time.tzinfo else time.tz_localize(zone)).as_unit("ns").value)
+    except (ValueError, OverflowError, AttributeError):
+        raise InputError(f"--until: {text!r} is not a time such as 2011-12-31") from None
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,62 @@
+"""The commands that work on Kafka."""
+
+import logging
+import signal
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from connectors.folder import OutputFolder, read_checkpoint
+from connectors.stored import by_monitor
+from pipeline.cli.console import progress_bar, say
+from pipeline.cli.logs import start_logging
+from pipeline.cli.reading import open_files, warn_of
+from pipeline.config import load_config
+from pipeline.live import transfer
+from pipeline.live.route import Ending
+from pipeline.live.service import Service
+from pipeline.threads import cap_threads
+
+log = logging.getLogger(__name__)
+
+
+def run(path: Path, *, until_idle: bool, flush: bool, backfill: Path | None) -> None:
+    config = load_config(path)
+    start_logging()
+    cap_threads()
+    ending: Ending | None = ("flush" if flush else "drained") if until_idle else None
+    stored = by_monitor(read_checkpoint(backfill)) if backfill else None
+    service = Service(config, ending=ending, backfill=stored)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: service.stop.set())
+    log.info("Reading %s into %s.*", ", ".join(service.cluster.settings.topics), config.name)
+    service.run()
+    counts = ", ".join(f"{n:,} {output}" for output, n in sorted(service.health.published.items()))
+    say(f"Stopped. Routed {service.health.ticks:,} ticks and published {counts or 'nothing'}.")
+
+
+def publish(path: Path, inputs: Sequence[str], topic: str | None, flags: Mapping[str, Any]) -> None:
+    config = load_config(path)
+    with open_files(inputs, config.files, flags) as recording:
+        with progress_bar(f"Sending {recording.count:,} ticks") as progress:
+            topic = transfer.publish(config, recording, topic, progress)
+        warn_of(recording.rejects())
+        say(f"Sent {recording.count:,} ticks of {len(recording.series):,} series to {topic}.")
+
+
+def tail(path: Path, output: str, *, until_idle: bool, new: bool) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    records = transfer.tail(load_config(path), output, from_start=not new, until_idle=until_idle)
+    with suppress(KeyboardInterrupt):
+        for record in records:
+            sys.stdout.buffer.write((record.value or b"null") + b"\n")
+            sys.stdout.buffer.flush()
+
+
+def export(path: Path, out: Path) -> None:
+    config = load_config(path)
+    with OutputFolder(out) as folder:
+        transfer.export(config, folder)
+    say(f"The outputs of {config.name} are in {out}.")

@@ -1,0 +1,131 @@
+"""Runs both loops until told to stop, or until all input is dealt with."""
+
+import logging
+import threading
+import time
+from collections.abc import Mapping
+
+from kafka import TopicPartition, errors
+
+from connectors.errors import InputError
+from connectors.kafka.cluster import Cluster, using
+from connectors.kafka.member import high_watermarks
+from connectors.kafka.topics import create_topics, partitions_of
+from pipeline.config import Config
+from pipeline.live.health import Health
+from pipeline.live.loop import Loop
+from pipeline.live.monitors import MonitorLoop
+from pipeline.live.route import Ending, RouteLoop
+from pipeline.routing import absent_series
+from pipeline.workers import Workers
+
+log = logging.getLogger(__name__)
+
+STOP_SECONDS = 12
+ABSENT_SECONDS = 60
+
+
+def cluster_of(config: Config) -> Cluster:
+    if config.kafka is None:
+        raise InputError(
+            "kafka: the config has no [kafka] table. Add one, or replay files with "
+            "`comove run CONFIG --input FILE --out DIR`"
+        )
+    return Cluster(config.kafka, config.name)
+
+
+class Service:
+    def __init__(
+        self,
+        config: Config,
+        *,
+        ending: Ending | None = None,
+        backfill: Mapping[str, Mapping[str, bytes]] | None = None,
+    ) -> None:
+        """With an `ending` it stops by itself, once what the topics hold at the start is done."""
+        self.config, self.cluster = config, cluster_of(config)
+        self.health, self.stop = Health(), threading.Event()
+        self.workers = Workers(config.dask)
+        self._ending = ending
+        self._errors: list[BaseException] = []
+        with self.cluster.explained():
+            shards = create_topics(self.cluster)
+            self._goals = self._input_left() if ending else {}
+        self.route = RouteLoop(config, self.cluster, self.health, shards, ending)
+        self.monitor = MonitorLoop(
+            config, self.cluster, self.health, shards, self.workers, backfill or {}
+        )
+
+    def run(self) -> None:
+        loops = (self.route, self.monitor)
+        threads = [
+            threading.Thread(target=self._guard, args=[loop], name=loop.role, daemon=True)
+            for loop in loops
+        ]
+        with self.cluster.explained(), self.workers:
+            self.workers.start()
+            for thread in threads:
+                thread.start()
+            try:
+                self._supervise()
+            finally:
+                self.stop.set()
+                # A loop that is stuck on a dead broker has nothing to lose by being left behind.
+                deadline = time.monotonic() + STOP_SECONDS
+                for thread in threads:
+                    thread.join(max(0, deadline - time.monotonic()))
+            if self._errors:
+                raise self._errors[0]
+
+    def _guard(self, loop: Loop) -> None:
+        try:
+            loop.run(self.stop)
+        except BaseException as error:
+            self._errors.append(error)
+            self.stop.set()
+
+    def _supervise(self) -> None:
+        routed_at = None
+        check_series = time.monotonic() + ABSENT_SECONDS
+        stuck = dict.fromkeys((self.route, self.monitor), False)
+        while not self.stop.wait(0.1):
+            for loop, was_stuck in stuck.items():
+                stuck[loop] = loop.own_health.stuck
+                if stuck[loop] and not was_stuck:
+                    trouble = loop.own_health.trouble or "it is not moving"
+                    log.error("The %s loop is unhealthy: %s", loop.role, trouble)
+                elif was_stuck and not stuck[loop]:
+                    log.info("The %s loop is healthy again", loop.role)
+            if routed_at is None and self.route.drained and self._all_routed():
+                routed_at = time.time_ns()
+            done = routed_at is not None and (self.monitor.finished_at or 0) > routed_at
+            if done or time.monotonic() > check_series:
+                self._report_absent_series()
+                check_series = time.monotonic() + 60 * ABSENT_SECONDS
+            if done:
+                return
+
+    def _report_absent_series(self) -> None:
+        routed = set(self.route.routes.takers.copy())
+        for monitor in self.monitor.monitors:
+            found = routed.union(monitor.assembly.series.names)
+            for note in absent_series(monitor.name, monitor.config, found):
+                log.warning("%s", note)
+
+    def _input_left(self) -> dict[TopicPartition, int]:
+        with using(self.cluster.consumer()) as consumer:
+            partitions = partitions_of(consumer, self.cluster.settings.topics)
+        return high_watermarks(self.cluster, partitions)
+
+    def _all_routed(self) -> bool:
+        """Other processes route some partitions, and this one's monitors need their ticks too."""
+        group = self.cluster.topic(self.route.role)
+        try:
+            with using(self.cluster.admin()) as admin:
+                committed = admin.list_group_offsets(group)[group]
+        except errors.KafkaError:
+            return False
+        return all(
+            part in committed and committed[part].offset >= goal
+            for part, goal in self._goals.items()
+        )

@@ -1,0 +1,1 @@
+"""File mode: the monitors driven by recorded ticks, with results in a folder."""

@@ -1,0 +1,134 @@
+"""Replays a recording through the monitors, with a checkpoint every few seconds."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from connectors.files import Recording
+from connectors.folder import OutputFolder, read_output
+from connectors.messages import Message, Reject
+from connectors.stored import Changes, by_monitor, pack, under, unpack
+from connectors.ticks import Ticks
+from pipeline.config import Config
+from pipeline.monitor.monitor import Monitor
+from pipeline.replay.cursor import Cursor
+from pipeline.replay.feed import Feed
+from pipeline.routing import Routes, refuse_future
+from pipeline.workers import Workers
+
+CHECKPOINT_SECONDS = 3.0
+
+
+class Replay:
+    def __init__(
+        self, config: Config, recording: Recording, folder: OutputFolder, workers: Workers
+    ) -> None:
+        self._config, self._recording = config, recording
+        self._folder, self._workers = folder, workers
+        self._now = time.time_ns()
+        stored = by_monitor(folder.stored)
+        self.monitors = {
+            name: Monitor(name, settings, stored.get(name), replay=True)
+            for name, settings in config.monitors.items()
+        }
+        self.resumed = bool(stored)
+        self._feeds: dict[str, Feed] = {}
+        self._messages: list[Message] = []
+        self._rejected = _rejects_in(folder)
+        self._committed = time.monotonic()
+
+    def run(
+        self, *, flush: bool = False, progress: Callable[[float], None] = lambda share: None
+    ) -> None:
+        """`progress` is told the share that is done. With `flush` the last rows are closed."""
+        self._messages += self._recording.rejects()
+        passes = self._by_zone()
+        total, done = max(1, self._recording.count * len(passes)), 0
+        for zone, names in passes.items():
+            feeds = self._open_feeds(zone, names)
+            for count, rejects, routed in self._routed(zone, names):
+                self._messages += rejects
+                for name, ticks in routed:
+                    feeds[name].put(ticks)
+                for share in self._work():
+                    progress((done + share * count) / total)
+                done += count
+            for feed in feeds.values():
+                feed.end(flush=flush)
+        for _ in self._work():
+            pass
+        self._commit()
+        progress(1.0)
+
+    def _by_zone(self) -> dict[str, list[str]]:
+        """A time without a zone is another moment for a monitor in another zone."""
+        passes = defaultdict(list)
+        for name, settings in self._config.monitors.items():
+            passes[settings.timezone if self._recording.zoneless else "UTC"].append(name)
+        return passes
+
+    def _routed(
+        self, zone: str, names: list[str]
+    ) -> Iterator[tuple[int, list[Reject], Iterable[tuple[str, Ticks]]]]:
+        routes = Routes({name: self._config.monitors[name] for name in names})
+        for batch in self._recording.batches(zone):
+            ticks, rejects = refuse_future(batch, self._now)
+            yield len(batch), rejects, routes.split(ticks)
+
+    def _open_feeds(self, zone: str, names: list[str]) -> dict[str, Feed]:
+        """Resume each monitor whose input begins as it did. To the others, all ticks are new."""
+        stored = self._folder.stored
+        cursors: dict[str, Cursor] = {
+            name: unpack(stored[key], Cursor, key)
+            for name in names
+            if (key := f"cursor/{name}") in stored
+        }
+        seen = dict.fromkeys(cursors, Cursor())
+        for _, _, routed in self._routed(zone, list(cursors)) if cursors else ():
+            for name, ticks in routed:
+                seen[name] = seen[name].past(ticks[: cursors[name].count - seen[name].count])
+        for name in names:
+            same = name in cursors and seen[name] == cursors[name]
+            self._feeds[name] = Feed(
+                self.monitors[name], cursors[name] if same else Cursor(), self._now
+            )
+        return {name: self._feeds[name] for name in names}
+
+    def _work(self) -> Iterator[float]:
+        """Run the monitors until they have nothing left, yielding the share that is done."""
+        monitors = self.monitors.values()
+        total = max(1, sum(monitor.inbox.ticks for monitor in monitors))
+        while busy := [monitor for monitor in monitors if monitor.busy]:
+            for monitor in busy:
+                monitor.work()
+            self._workers.tend(monitors)
+            if time.monotonic() - self._committed > CHECKPOINT_SECONDS:
+                self._commit()
+            yield 1 - sum(m.inbox.ticks - m.inbox.place.tick for m in monitors) / total
+            if all(monitor.waiting for monitor in busy):
+                self._workers.wait(0.25)
+
+    def _commit(self) -> None:
+        messages, self._messages = self._messages, []
+        changes: Changes = {}
+        for name, monitor in self.monitors.items():
+            own_messages, own_changes = monitor.take()
+            messages += own_messages
+            changes |= under(name, own_changes)
+        changes |= {f"cursor/{name}": pack(feed.cursor) for name, feed in self._feeds.items()}
+        self._folder.commit([m for m in messages if self._is_new(m)], changes)
+        self._committed = time.monotonic()
+
+    def _is_new(self, message: Message) -> bool:
+        """Each run reads its files whole, and meets their bad cells again."""
+        if not isinstance(message, Reject):
+            return True
+        key = hash((message.source, message.monitor or "", message.reason, message.payload))
+        is_new = key not in self._rejected
+        self._rejected.add(key)
+        return is_new
+
+
+def _rejects_in(folder: OutputFolder) -> set[int]:
+    rejects = read_output(folder.path, "rejects").fillna("")
+    return set(map(hash, rejects.itertuples(index=False, name=None)))

@@ -1,0 +1,62 @@
+"""How often each series of a recording ticks, and what its rows would look like."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from connectors.files import Recording
+from connectors.ticks import Integers, Ticks
+from pipeline.config.spans import Span
+from pipeline.monitor.clock import Clock
+from pipeline.routing import refuse_future
+
+CLOCKS = ("1s", "5s", "15s", "1m", "5m", "15m", "30m", "1h", "4h", "1d", "1w", "1mo", "1q", "1y")
+MOST_ROWS = 12_000
+"""Beyond this a slower clock is chosen, so that the first backtest is over in minutes."""
+_SAMPLE = 2000
+
+
+class Survey:
+    def __init__(self, recording: Recording, series: list[str]) -> None:
+        self._recording, self._series, self._now = recording, series, time.time_ns()
+        times: dict[str, Integers] = {name: np.empty(0, dtype=np.int64) for name in series}
+        ends = []
+        for ticks in self._batches():
+            ends += [int(ticks.time.min()), int(ticks.time.max())]
+            for code, own in pd.Series(ticks.time).groupby(ticks.series):
+                if len(times[name := ticks.names[code]]) < _SAMPLE:
+                    times[name] = np.union1d(times[name], own)[:_SAMPLE]
+        self.length = max(ends, default=0) - min(ends, default=0)
+        self.every = {name: _clock_for(own) for name, own in times.items() if len(own) > 1}
+        """The clock of each series that has two ticks or more."""
+
+    def clock(self) -> str:
+        """The fastest that a third of the series keep up with, unless that makes too many rows."""
+        ranks = sorted(CLOCKS.index(every) for every in self.every.values())
+        usable = CLOCKS[ranks[(len(ranks) - 1) // 3] :]
+        # Markets close, so a stretch of time holds fewer rows than periods.
+        return next(c for c in usable if self.length / Span.of(c).nominal <= 1.5 * MOST_ROWS)
+
+    def rows(self, every: str) -> pd.DataFrame:
+        """Each series' last value in each period."""
+        clock, parts = Clock(Span.of(every)), []
+        for ticks in self._batches():
+            last = pd.Series(ticks.value).groupby([clock.starts(ticks.time), ticks.series]).last()
+            parts.append(last.unstack().rename(columns=ticks.names.__getitem__))
+        return pd.concat(parts).groupby(level=0).last()[list(self.every)]
+
+    def _batches(self) -> Iterator[Ticks]:
+        wanted = set(self._series)
+        for batch in self._recording.batches():
+            ticks, _ = refuse_future(batch, self._now)
+            ticks = ticks[np.array([name in wanted for name in ticks.names])[ticks.series]]
+            if len(ticks):
+                yield ticks
+
+
+def _clock_for(times: Integers) -> str:
+    """The fastest clock on which the series has a tick in most rows."""
+    gap = np.median(np.diff(times))
+    return next((every for every in CLOCKS if Span.of(every).nominal >= 0.9 * gap), CLOCKS[-1])

@@ -1,0 +1,202 @@
+"""Runs the monitors' refits on Dask. No call here waits for the cluster, so ticks keep flowing."""
+
+import logging
+import os
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Self
+
+from connectors.errors import InputError, OperationError
+from connectors.kafka.cluster import tls_context
+from pipeline.config.schema import Dask
+from pipeline.config.spans import Span
+from pipeline.monitor.fitting import Outcome, Request, refit
+from pipeline.monitor.monitor import Monitor
+from pipeline.threads import cap_threads
+
+log = logging.getLogger(__name__)
+
+ATTEMPTS = 3
+"""A fit that raises or kills its worker this often is reported as failed."""
+
+
+@dataclass(eq=False)
+class _Job:
+    request: Request
+    started: float = field(default_factory=time.monotonic)
+    future: Any = None
+    failures: int = 0
+    outcome: Outcome | None = None
+
+
+class Workers:
+    def __init__(self, config: Dask) -> None:
+        self.connected = False
+        self.on_fit: Callable[[str, float, bool], None] = lambda monitor, seconds, ok: None
+        self._config = config
+        self._jobs: dict[tuple[Monitor, int], _Job] = {}
+        self._error: BaseException | None = None
+        self._closing = False
+        self._stir, self._finished = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="dask", daemon=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing = True
+        self._stir.set()
+        if self._thread.is_alive():
+            self._thread.join(15)
+
+    def start(self) -> None:
+        """Connect now, and not at the first fit."""
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def tend(self, monitors: Iterable[Monitor]) -> None:
+        """Start the fits that these monitors want, hand over finished ones, and drop all others."""
+        if self._error:
+            raise self._error
+        self._finished.clear()
+        jobs = {}
+        for monitor in monitors:
+            for number in monitor.refits.wanted():
+                job = self._jobs.get((monitor, number)) or _Job(monitor.refits.request(number))
+                seconds, limit = time.monotonic() - job.started, monitor.config.refit.timeout
+                outcome = job.outcome
+                if (
+                    not outcome
+                    and number in monitor.refits.overdue()
+                    and seconds > Span.of(limit).seconds
+                ):
+                    outcome = Outcome(f"the fit was given up after its timeout of {limit}")
+                if outcome:
+                    monitor.refits.deliver(number, outcome)
+                    self.on_fit(monitor.name, seconds, outcome.fit is not None)
+                else:
+                    jobs[monitor, number] = job
+        if jobs.keys() != self._jobs.keys():
+            self._jobs = jobs
+            self.start()
+            self._stir.set()
+
+    def wait(self, seconds: float) -> None:
+        """Until a fit has finished since `tend`."""
+        self._finished.wait(seconds)
+
+    def _serve(self) -> None:
+        ever_connected = False
+        while not self._closing:
+            try:
+                with ExitStack() as stack:
+                    client = self._connect(stack)
+                    self.connected = ever_connected = True
+                    self._dispatch(client)
+            except Exception as error:
+                where = self._config.scheduler or "the local cluster"
+                if not ever_connected:
+                    self._error = (
+                        error
+                        if isinstance(error, InputError)
+                        else OperationError(f"cannot connect to Dask at {where}: {error}")
+                    )
+                    self._finished.set()
+                    return
+                log.warning("Dask at %s is out of reach, trying again: %s", where, error)
+                time.sleep(1)
+            finally:
+                self.connected = False
+
+    def _connect(self, stack: ExitStack) -> Any:
+        from distributed import (
+            Client,
+            LocalCluster,
+            Security,
+        )  # takes a second, so off the main thread
+
+        config = self._config
+        if config.scheduler is None:
+            cluster = LocalCluster(
+                n_workers=config.workers or min(4, os.cpu_count() or 1),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+        security = None
+        if tls := config.tls:
+            tls_context(tls, "dask.tls")  # for its plain errors
+            security = Security(
+                tls_ca_file=tls.ca,
+                tls_client_cert=tls.cert,
+                tls_client_key=tls.key,
+                require_encryption=True,
+            )
+        client = Client(config.scheduler, security=security, timeout=10, set_as_default=False)
+        return stack.enter_context(client)
+
+    def _dispatch(self, client: Any) -> None:
+        """A future that is let go of is cancelled, and its result leaves the cluster's memory."""
+        for job in self._jobs.values():
+            job.future = None
+        while not self._closing:
+            if client.status in ("closing", "closed"):
+                raise ConnectionError("the connection was lost")
+            self.connected = client.status == "running"
+            for job in self._jobs.values() if self.connected else ():
+                if job.outcome is None:
+                    self._advance(client, job)
+            self._stir.wait(0.5)
+            self._stir.clear()
+
+    def _advance(self, client: Any, job: _Job) -> None:
+        future, request = job.future, job.request
+        if future is not None and future.status == "finished":
+            with suppress(TimeoutError, CancelledError):  # its worker died: Dask computes it again
+                job.outcome = future.result(timeout=5)
+        elif future is not None and future.status == "error":
+            job.failures, job.future = job.failures + 1, None
+            error = future.exception(timeout=5)
+            log.warning("Fit %d of %s raised %r", request.number, request.monitor, error)
+            if job.failures >= ATTEMPTS:
+                job.outcome = Outcome(f"the fit failed {ATTEMPTS} times on the workers: {error!r}")
+        if job.outcome:
+            job.future = None
+            self._finished.set()
+        elif job.future is None or job.future.status == "cancelled":  # as by a scheduler's restart
+            key = f"refit-{request.monitor}-{request.number}-{uuid.uuid4().hex}"
+            job.future = client.submit(_refit_on_worker, request, key=key)
+            job.future.add_done_callback(lambda _: self._stir.set())
+
+
+def _refit_on_worker(request: Request) -> Outcome:
+    cap_threads()
+    return refit(request, _fan_out)
+
+
+def _fan_out(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+    from distributed import worker_client
+
+    tasks = list(tasks)
+    if len(tasks) < 2:
+        return [function(task) for task in tasks]
+    # The waiting fit gives up its place, so that a single worker can run the tasks too.
+    with worker_client() as client:
+        calls = [partial(function, task) for task in tasks]
+        return list(client.gather([client.submit(_call, call, pure=False) for call in calls]))
+
+
+def _call(call: Callable[[], Any]) -> Any:
+    """Wrapped like this, a task's lists and tuples are not taken for parts of a Dask graph."""
+    cap_threads()
+    return call()
