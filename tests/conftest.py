@@ -1,9 +1,11 @@
 import os
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+from tests.processes import ROOT, Broker, Process, free_port, listening, wait_for
 
 
 @pytest.fixture(scope="session")
@@ -13,6 +15,31 @@ def reference():
     if not folder.is_dir():
         pytest.skip(f"no reference data in {folder}: set COMOVE_REFERENCE_DATA (docs/testing.md)")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def java():
+    if not (shutil.which("java") and shutil.which("mvn")):
+        pytest.skip("Kafka needs Java 17 and Maven: apt-get install default-jre-headless maven")
+
+
+@pytest.fixture(scope="session")
+def broker(java, tmp_path_factory):
+    with Broker(tmp_path_factory.mktemp("kafka")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def scheduler(tmp_path_factory):
+    """The address of a Dask cluster of two workers, which spares each test starting its own."""
+    folder, port = tmp_path_factory.mktemp("dask"), free_port()
+    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with Process([*dask, "scheduler", "--port", port, *local], folder / "scheduler.log"):
+        wait_for(lambda: listening(port))
+        worker = [*dask, "worker", address, "--nworkers", 2, "--nthreads", 1, *local]
+        with Process(worker, folder / "workers.log"):
+            yield address
 
 
 def pytest_sessionfinish(session):

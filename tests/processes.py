@@ -1,0 +1,101 @@
+"""Real processes for tests: comove itself, Apache Kafka, and a Dask scheduler. All on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+COMOVE = [sys.executable, "-m", "pipeline"]
+
+
+def comove(*arguments, code=0, timeout=240, **options):
+    """Run a command to its end, as a user would."""
+    done = subprocess.run(
+        [*COMOVE, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
+    )
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def wait_for(condition, seconds=90, what="the condition"):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, (
+            f"gave up waiting for {what() if callable(what) else what}"
+        )
+        time.sleep(0.1)
+    return result
+
+
+class Process:
+    """A background command in a process group of its own, which leaving the block kills."""
+
+    def __init__(self, command, log, **options):
+        self.command, self.log, self._options = list(map(str, command)), Path(log), options
+        self.start()
+
+    def start(self):
+        with self.log.open("ab") as file:
+            self.popen = subprocess.Popen(
+                self.command, stdout=file, stderr=file, start_new_session=True, **self._options
+            )
+
+    def output(self):
+        return self.log.read_text(errors="replace")
+
+    def expect(self, text, count=1, seconds=90):
+        wait_for(
+            lambda: self.output().count(text) >= count,
+            seconds,
+            lambda: f"{text!r} in:\n{self.output()}",
+        )
+
+    def signal(self, number):
+        self.popen.send_signal(number)
+
+    def stop(self, seconds=40):
+        """Ask it to end, and return its exit code."""
+        self.popen.terminate()
+        return self.popen.wait(seconds)
+
+    def kill(self):
+        with suppress(ProcessLookupError):
+            os.killpg(self.popen.pid, signal.SIGKILL)
+        self.popen.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+class Broker(Process):
+    def __init__(self, folder, port=None):
+        self.port = port or free_port()
+        self.servers = f"127.0.0.1:{self.port}"
+        super().__init__(
+            [ROOT / "deploy/kafka/broker", self.port, folder], Path(folder) / "broker.log"
+        )
+
+    def start(self):
+        super().start()
+        # The first start on a machine fetches the jars.
+        wait_for(lambda: listening(self.port) or self.popen.poll() is not None, 600, self.output)
+        assert self.popen.poll() is None, self.output()
