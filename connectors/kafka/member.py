@@ -29,6 +29,13 @@ from connectors.kafka.cluster import Cluster, close, using, within
 from connectors.messages import Reject
 
 COMMIT_SECONDS = 30
+GROUP_OPTIONS: dict[str, Any] = {
+    "session_timeout_ms": 7000,
+    "heartbeat_interval_ms": 500,
+    "metadata_max_age_ms": 5000,  # so that partitions added to a topic are soon noticed
+    "fetch_max_wait_ms": 200,
+    "partition_assignment_strategy": [RoundRobinPartitionAssignor],
+}
 
 
 class Outgoing(NamedTuple):
@@ -38,7 +45,7 @@ class Outgoing(NamedTuple):
     partition: int | None = None
 
 
-class _Listener(ConsumerRebalanceListener):
+class Listener(ConsumerRebalanceListener):
     """It runs on the client's network thread, so it only takes note."""
 
     def __init__(self) -> None:
@@ -58,18 +65,14 @@ class _Listener(ConsumerRebalanceListener):
 class Member:
     def __init__(self, cluster: Cluster, role: str, topics: Sequence[str]) -> None:
         self._cluster, self.group = cluster, cluster.topic(role)
-        self._listener = _Listener()
+        self._listener = Listener()
         self._producer: KafkaProducer | None = None
         self._generation: Any = None
         self.partitions: list[TopicPartition] = []
         self.consumer = cluster.consumer(
             group_id=self.group,
-            session_timeout_ms=7000,
-            heartbeat_interval_ms=500,
-            metadata_max_age_ms=5000,  # so that partitions added to a topic are soon noticed
             auto_offset_reset="none",  # records that expire unread must not go unnoticed
-            fetch_max_wait_ms=200,
-            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            **GROUP_OPTIONS,
         )
         self.consumer.subscribe(list(topics), listener=self._listener)
 

@@ -16,10 +16,17 @@ _HOUR = 3_600_000
 _OWN = {"max.message.bytes": str(MAX_MESSAGE)}
 # Kafka cleans only closed segments, so small ones keep these two topics near their live size.
 _INTERNAL = {**_OWN, "segment.bytes": str(64 * 2**20), "segment.ms": str(_HOUR)}
+_RESULTS = {
+    **_OWN,
+    "segment.bytes": str(2**27),
+    "retention.bytes": str(2**30),
+    "retention.ms": "-1",
+}
 _SETTINGS = {
     JOURNAL: {**_INTERNAL, "cleanup.policy": "delete", "retention.ms": str(7 * 24 * _HOUR)},
     STATE: {**_INTERNAL, "cleanup.policy": "compact", "delete.retention.ms": str(_HOUR)},
-    **dict.fromkeys(OUTPUTS, _OWN),
+    # Bounded by size and not by age: a monthly monitor's last result must outlast a week.
+    **dict.fromkeys(OUTPUTS, _RESULTS),
 }
 
 

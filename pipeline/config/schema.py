@@ -13,6 +13,7 @@ from msgspec import Meta, field
 from connectors.files import ReadOptions
 from connectors.kafka.settings import KafkaSettings, Tls
 from connectors.ticks import SECOND
+from connectors.webhooks import Webhook
 from estimators import Model
 from estimators.core.signals import DEFAULT_BUDGET
 from pipeline.config.spans import DAY, Span
@@ -186,10 +187,11 @@ class Config(_Table, frozen=True, kw_only=True):
     kafka: KafkaSettings | None = None
     dask: Dask = field(default_factory=Dask)
     files: ReadOptions = field(default_factory=ReadOptions)
+    webhooks: dict[str, Webhook] = {}
 
     def __post_init__(self) -> None:
         self._check(_identifier, "name")
-        self._check(lambda names: list(map(_identifier, names)), "monitors")
+        self._check(lambda names: list(map(_identifier, names)), "monitors", "webhooks")
 
 
 def matches(name: str, entry: str) -> bool:

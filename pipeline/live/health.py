@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 STUCK_SECONDS = 20.0
@@ -35,3 +36,6 @@ class Health:
     """Routed and committed by this process."""
     published: Counter[str] = field(default_factory=Counter)
     """Messages committed by this process, by output."""
+    webhook_failures: Counter[str] = field(default_factory=Counter)
+    on_latency: Callable[[float], None] = field(default=lambda seconds: None)
+    """Told the time from routing a batch of ticks to committing its results."""

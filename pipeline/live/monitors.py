@@ -64,12 +64,14 @@ class MonitorLoop(Loop):
         self._workers, self._backfill = workers, backfill
         self._shards: dict[TopicPartition, _Shard] = {}
         self._waiting_since: dict[tuple[str, int | None], float] = {}
+        self._routed: dict[Monitor, list[int]] = {}
+        """When the batches were routed whose results are not yet out."""
         self.monitors: list[Monitor] = []
         self.finished_at: int | None = None
         """The monitors have done all that the journal held at this reading of the wall clock."""
 
     def released(self) -> None:
-        self._shards, self.monitors, self.finished_at = {}, [], None
+        self._shards, self._routed, self.monitors, self.finished_at = {}, {}, [], None
 
     def assigned(self) -> None:
         parts = self.member.partitions
@@ -118,6 +120,7 @@ class MonitorLoop(Loop):
         self._workers.tend(self.monitors)
         self._limit_waits()
         positions = self._save([], messages)
+        self._report_latency()
         for part, shard in self._shards.items():
             full = sum(m.inbox.ticks for m in shard.monitors.values()) > MOST_WAITING_TICKS
             (self.member.consumer.pause if full else self.member.consumer.resume)(part)
@@ -130,10 +133,21 @@ class MonitorLoop(Loop):
         entry = journal.decode(record.value or b"", where)
         if name in shard.monitors:
             shard.monitors[name].receive(entry)
+            if isinstance(entry, journal.Batch):
+                self._routed.setdefault(shard.monitors[name], []).append(entry.clock)
         elif isinstance(entry, journal.Batch):
             ticks, reason = entry.ticks(), "the process that reads its journal has no such monitor"
             return [ticks.reject(k, reason, name) for k in range(len(ticks))]
         return []
+
+    def _report_latency(self) -> None:
+        now = time.time_ns()
+        for monitor, clocks in self._routed.items():
+            unread = sum(isinstance(record, journal.Batch) for record in monitor.inbox.records)
+            done = max(0, len(clocks) - unread)
+            for clock in clocks[:done]:
+                self.health.on_latency(max(0, now - clock) / 1e9)
+            del clocks[:done]
 
     def _limit_waits(self) -> None:
         now, since = time.monotonic(), {}

@@ -15,6 +15,7 @@ from pipeline.config import Config
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
 from pipeline.live.monitors import MonitorLoop
+from pipeline.live.notify import Notifier
 from pipeline.live.route import Ending, RouteLoop
 from pipeline.routing import absent_series
 from pipeline.workers import Workers
@@ -23,6 +24,8 @@ log = logging.getLogger(__name__)
 
 STOP_SECONDS = 12
 ABSENT_SECONDS = 60
+WEBHOOK_SECONDS = 15
+"""How long a run that is otherwise done waits for its webhooks."""
 
 
 def cluster_of(config: Config) -> Cluster:
@@ -51,13 +54,19 @@ class Service:
         with self.cluster.explained():
             shards = create_topics(self.cluster)
             self._goals = self._input_left() if ending else {}
+            self._notifiers = [
+                Notifier(self.cluster, name, webhook, self.health)
+                for name, webhook in config.webhooks.items()
+            ]
+            for notifier in self._notifiers:
+                notifier.enrol()
         self.route = RouteLoop(config, self.cluster, self.health, shards, ending)
         self.monitor = MonitorLoop(
             config, self.cluster, self.health, shards, self.workers, backfill or {}
         )
 
     def run(self) -> None:
-        loops = (self.route, self.monitor)
+        loops: list[Loop | Notifier] = [self.route, self.monitor, *self._notifiers]
         threads = [
             threading.Thread(target=self._guard, args=[loop], name=loop.role, daemon=True)
             for loop in loops
@@ -77,7 +86,7 @@ class Service:
             if self._errors:
                 raise self._errors[0]
 
-    def _guard(self, loop: Loop) -> None:
+    def _guard(self, loop: Loop | Notifier) -> None:
         try:
             loop.run(self.stop)
         except BaseException as error:
@@ -103,6 +112,14 @@ class Service:
                 self._report_absent_series()
                 check_series = time.monotonic() + 60 * ABSENT_SECONDS
             if done:
+                self._await_webhooks()
+                return
+
+    def _await_webhooks(self) -> None:
+        since, deadline = time.time_ns(), time.monotonic() + WEBHOOK_SECONDS
+        while behind := [n.role for n in self._notifiers if (n.finished_at or 0) <= since]:
+            if time.monotonic() > deadline or self.stop.wait(0.1):
+                log.warning("Alerts for %s stay queued for the next run", ", ".join(behind))
                 return
 
     def _report_absent_series(self) -> None:
