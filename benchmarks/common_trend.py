@@ -11,7 +11,7 @@ import pandas as pd
 
 from estimators.common_trend import CommonTrend
 
-PAPER_OIL = {
+PAPER_OIL: dict[tuple[Any, int], tuple[float, ...]] = {
     ("linear", 0): (-6837.31, 0.192, np.nan, 13722.51),
     ("linear", 2): (-3798.43, 0.028, np.nan, 7765.45),
     ("spline", 2): (-3788.70, 0.039, 1.107, 7753.86),
@@ -44,9 +44,7 @@ def weekly_oil() -> pd.DataFrame:
 def oil(panel: pd.DataFrame) -> pd.DataFrame:
     lines = {}
     for (update, lags), paper in PAPER_OIL.items():
-        fit: Any = CommonTrend.from_dict(
-            {"kind": "common-trend", "update": update, "lags": lags}
-        ).fit(panel)
+        fit: Any = CommonTrend(update=update, lags=lags).fit(panel)
         ours = (fit.loglik, fit.params["alpha"], fit.params.get("tau", np.nan), fit.tic)
         lines[update, lags, "paper"], lines[update, lags, "ours"] = paper, ours
     return pd.DataFrame(lines, ["loglik", "alpha", "tau", "TIC"]).T
@@ -117,7 +115,7 @@ def main() -> None:
     parts = ["oil", "rmse", "coverage", "alerts"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
-    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--runs", type=int, default=400)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"{unknown.pop()!r} is not one of {', '.join(parts)}")

@@ -9,11 +9,11 @@ from estimators.common_trend.first_stage import long_run
 from estimators.common_trend.fit import CommonTrendFit
 from estimators.common_trend.invertibility import invertibility
 from estimators.common_trend.layout import Layout
-from estimators.common_trend.likelihood import Likelihood
+from estimators.common_trend.likelihood import BURN_IN, Likelihood
 from estimators.common_trend.recursion import Recursion
 from estimators.common_trend.sandwich import sandwich
 from estimators.common_trend.search import Peak, Task, climb, cold_starts, largest_root
-from estimators.common_trend.tails import pareto_tail, row_size, student_tail
+from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size, student_tail
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.core.model import Map
@@ -30,10 +30,17 @@ STORED_CELLS = 10_000
 def estimate(
     model: "CommonTrend", panel: pd.DataFrame, seed: int, start: CommonTrendFit | None, map: Map
 ) -> CommonTrendFit:
+    refuse_huge(panel)
     first = long_run(model, panel)
     _refuse_collinear(panel)
     fixed = {"loadings": first.loadings, "intercepts": first.intercepts}
     likelihood = Likelihood(model.update, dense(panel))
+    counted = np.ma.masked_array(likelihood.values, ~likelihood.observed)
+    if (flat := counted.ptp(axis=0) == 0).any():
+        raise DataError(
+            f"series {panel.columns[flat.argmax()]!r} is constant after the first {BURN_IN} rows, "
+            "which only start the filter: leave it out"
+        )
     warm = None
     if start is not None and start.model == model and start.series == list(panel.columns):
         warm = start.params | fixed

@@ -4,8 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from estimators.core.checks import DataError
 from estimators.core.compiled import Array
+
+HUGE = 1e60
+"""Tails are measured by fourth powers, which must not overflow."""
+
+
+def refuse_huge(panel: pd.DataFrame) -> None:
+    if (huge := (panel.abs() > HUGE).any()).any():
+        raise DataError(
+            f"series {huge.idxmax()!r} has a value beyond {HUGE:g}: correct it, or rescale it"
+        )
 
 
 def row_size(squares: Any, observed: Any, count: int) -> Any:

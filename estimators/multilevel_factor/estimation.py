@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from estimators.common_trend.tails import pareto_tail, row_size
+from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size
 from estimators.core.compiled import Array, dense
 from estimators.multilevel_factor.fit import MultilevelFactorFit
 from estimators.multilevel_factor.forecast import error_variances, shapes_of
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def estimate(model: "MultilevelFactor", panel: pd.DataFrame, seed: int) -> MultilevelFactorFit:
+    refuse_huge(panel)
     names, group = membership(model.groups, list(panel.columns))
     rows, count = dense(panel), panel.shape[1]
     centres, spreads = np.nanmean(rows, axis=0), np.nanstd(rows, axis=0)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from benchmarks.common_trend import PAPER_OIL, PAPER_RMSE, coverage, filtering_errors
 from estimators import DataError
 from estimators.common_trend import CommonTrend, sandwich
+from estimators.common_trend.first_stage import long_run
 from estimators.common_trend.invertibility import invertibility
 from estimators.common_trend.recursion import Recursion
 
@@ -69,8 +70,6 @@ def test_first_stages_match_arch_and_statsmodels():
 
 @pytest.mark.parametrize("method", ["dols", "ols", "lad"])
 def test_first_stage_errors_match_the_spread_of_the_estimates(method):
-    from estimators.common_trend.first_stage import long_run
-
     model = CommonTrend(first_stage=method, drift=True)
     panels = [model.simulate(400, 2, params={"drift": 0.3}, seed=seed) for seed in range(80)]
     fits = [long_run(model, panel) for panel in panels]
@@ -124,6 +123,10 @@ def test_unusable_panels_are_refused_by_name():
         CommonTrend().fit(panel.assign(s3=2 * panel["s1"] - panel["s2"] + 1))
     with pytest.raises(DataError, match=r"'s2'.*exact linear function"):
         CommonTrend().fit(panel.assign(s2=42 * panel["s1"]))
+    with pytest.raises(DataError, match=r"'s2' is constant after the first 20 rows"):
+        CommonTrend().fit(panel.assign(s2=1.0 * (panel.index < 5)))
+    with pytest.raises(DataError, match=r"'s2' has a value beyond"):
+        CommonTrend().fit(panel.assign(s2=panel["s2"].mask(panel.index == 50, 1e200)))
     panel.loc[:99, "s1"] = panel.loc[105:, "s3"] = np.nan
     with pytest.raises(DataError, match=r"'s3' shares 5 rows.*'s1'"):
         CommonTrend().fit(panel)
