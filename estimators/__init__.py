@@ -9,6 +9,7 @@ from estimators.core.forecast import Forecast
 from estimators.core.model import MODELS, Model
 from estimators.core.signals import Signal
 from estimators.multilevel_factor import MultilevelFactor
+from estimators.score_factor import ScoreFactor
 
 __all__ = [
     "MODELS",
@@ -20,5 +21,6 @@ __all__ = [
     "Forecast",
     "Model",
     "MultilevelFactor",
+    "ScoreFactor",
     "Signal",
 ]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size
 from estimators.core.compiled import Array, dense
+from estimators.core.groups import membership
 from estimators.multilevel_factor.fit import MultilevelFactorFit
 from estimators.multilevel_factor.forecast import error_variances, shapes_of
-from estimators.multilevel_factor.groups import membership
 from estimators.multilevel_factor.sandwich import Conditions
 from estimators.multilevel_factor.steps import Level, Target, persistence
 from estimators.multilevel_factor.system import System

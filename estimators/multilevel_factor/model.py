@@ -9,11 +9,11 @@ import pandas as pd
 from msgspec import Meta
 
 from estimators.core.compiled import dense
+from estimators.core.groups import check, claims, membership
 from estimators.core.model import Map, Model, series_names
 from estimators.multilevel_factor.disaggregation import disaggregate
 from estimators.multilevel_factor.estimation import estimate
 from estimators.multilevel_factor.fit import MultilevelFactorFit
-from estimators.multilevel_factor.groups import check, claims, membership
 from estimators.multilevel_factor.system import System
 
 Name = Annotated[str, Meta(min_length=1)]

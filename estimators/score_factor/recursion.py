@@ -1,0 +1,121 @@
+"""One set of parameters, in the form that the kernels take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from estimators.core.compiled import Array, dense
+from estimators.score_factor import kernels
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The recursion's course over some rows, in error scales and with 0 for the unknown."""
+
+    lags: Array
+    errors: Array
+    stars: Array
+    """f* before each row."""
+    factors: Array
+    """f after each row."""
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Recursion:
+    loadings: Array
+    """Each series' loadings over its error scale."""
+    scales: Array
+    alpha: Array
+    beta: Array
+    rho: float
+    nu: float
+    """Infinite for Gaussian errors."""
+    sizes: Array
+    """How many series each factor loads on."""
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any], sizes: Array) -> "Recursion":
+        scales = np.sqrt(params["variances"])
+        return cls(
+            dense(params["loadings"] / scales[:, None]),
+            scales,
+            params["alpha"],
+            params["beta"],
+            float(params["rho"]),
+            float(params.get("nu", np.inf)),
+            sizes,
+        )
+
+    @property
+    def robust(self) -> bool:
+        return self.nu < np.inf
+
+    @property
+    def star_variances(self) -> Array:
+        """The variance of each f*, but for a constant near 1 under Student t errors."""
+        return self.alpha**2 / self.sizes / (1 - self.beta**2)
+
+    def params(self) -> dict[str, Any]:
+        return {
+            "loadings": self.loadings * self.scales[:, None],
+            "variances": self.scales**2,
+            "alpha": self.alpha,
+            "beta": self.beta,
+            "rho": self.rho,
+            **({"nu": self.nu} if self.robust else {}),
+        }
+
+    def arranged(self, order: np.ndarray, signs: Array) -> "Recursion":
+        """The same model, with its factors turned by `signs` and then put in `order`."""
+        loadings = dense((self.loadings * signs)[:, order])
+        return replace(self, loadings=loadings, alpha=self.alpha[order], beta=self.beta[order])
+
+    def dynamics(self) -> Array:
+        return dense([self.alpha / self.sizes, self.beta])
+
+    def arguments(self, center: Any = 0.0, spread: Any = 1.0) -> tuple[Array, Array, float, float]:
+        """What the kernels take after the rows, for rows yet to be standardised."""
+        table = np.empty((len(self.scales), kernels.LOADINGS + len(self.alpha)))
+        table[:, kernels.CENTER] = center
+        table[:, kernels.INVERSE_SCALE] = 1 / (self.scales * spread)
+        table[:, kernels.LOADINGS :] = self.loadings
+        return table, self.dynamics(), self.rho, self.nu
+
+    def blank(self) -> tuple[Array, Array]:
+        """The kernels' `memory` and `factors` before any row."""
+        memory = np.zeros((4, len(self.scales)))
+        memory[[kernels.LAG, kernels.ERROR]] = np.nan
+        return memory, np.zeros((3, len(self.alpha)))
+
+    def run(self, rows: Array, lag: Array | None = None, star: Array | None = None) -> Path:
+        """Go over standardised `rows`, from nothing or from a given lag and f*."""
+        memory, factors = self.blank()
+        if lag is not None:
+            memory[kernels.LAG], factors[kernels.STAR] = lag, star
+        width = len(self.alpha)
+        estimates, stars = np.empty((len(rows), width + 1)), np.empty((len(rows), width))
+        cells = np.empty((2, *rows.shape))
+        kernels.forward(rows, *self.arguments(), memory, factors, estimates, cells, stars)
+        return Path(cells[0], cells[1], stars, estimates[:, :width], estimates[:, width])
+
+    def respond(self, shocks: Array) -> Array:
+        """The series (in error scales) that `shocks` make from rest. Time comes first."""
+        pushes = shocks @ self.loadings * (self.alpha / self.sizes)
+        if self.robust:
+            squares = (shocks**2).sum(axis=-1, keepdims=True)
+            pushes *= (shocks.shape[-1] + self.nu + 2) / (self.nu + squares)
+        series, star = shocks.copy(), np.zeros(pushes.shape[1:])
+        for t in range(1, len(shocks)):
+            star = pushes[t - 1] + self.beta * star
+            series[t] += self.rho * series[t - 1] + star @ self.loadings.T
+        return series
+
+    def draw(self, rng: np.random.Generator, *shape: int) -> Array:
+        """Shocks in error scales, with the series last."""
+        shocks = rng.standard_normal((*shape, len(self.scales)))
+        if self.robust:
+            shocks *= np.sqrt(self.nu / rng.chisquare(self.nu, (*shape, 1)))
+        return shocks
