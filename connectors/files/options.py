@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
+
 
 class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The config's `[files]` table. What is left unset is worked out from each file."""
@@ -31,3 +33,25 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     value_column: Annotated[
         str | None, Meta(description="Read only these columns of values, with commas between.")
     ] = None
+    time_unit: Annotated[
+        TimeUnit | None,
+        Meta(description="What times that are numbers count: units since 1970, or Excel days."),
+    ] = None
+    header_line: Annotated[
+        int | None,
+        Meta(ge=0, description="The line that holds the column names, or 0 if there is none."),
+    ] = None
+    same_columns: Annotated[
+        Literal["join", "separate"] | None,
+        Meta(description="Whether columns of one name in several files are one series or many."),
+    ] = None
+
+
+def option(key: str, *values: str) -> str:
+    """How to set an option, for an error or a note.
+
+    >>> option("date_order", "dmy", "mdy")
+    '--date-order dmy or mdy (date_order in the [files] table of the config)'
+    """
+    flag = f"--{key.replace('_', '-')} {' or '.join(values)}".rstrip()
+    return f"{flag} ({key} in the [files] table of the config)"

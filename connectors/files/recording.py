@@ -13,7 +13,7 @@ from connectors.messages import Reject
 from connectors.ticks import NEVER, Ticks, hash_id
 
 
-def _long(path: str, source: int) -> pd.DataFrame:
+def _long(path: str, source: int, transforms: dict[str, int]) -> pd.DataFrame:
     try:
         parquet = path.endswith(".parquet")
         frame = (
@@ -22,6 +22,12 @@ def _long(path: str, source: int) -> pd.DataFrame:
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: {error}") from None
     frame.index = pd.RangeIndex(2, len(frame) + 2, name="position")
+    if frame.columns[0] == "sasdate":
+        labels = frame["sasdate"].fillna("").str.lower()
+        for _, codes in frame[labels.str.startswith("transform")].iterrows():
+            transforms |= {name: int(code) for name, code in codes.iloc[1:].dropna().items()}
+        frame = frame[labels.str.contains("/")].copy()
+        frame["sasdate"] = pd.to_datetime(frame["sasdate"], format="%m/%d/%Y")
     if "series" not in frame:
         frame = frame.rename(columns={frame.columns[0]: "time"})
         frame = frame.melt("time", var_name="series", ignore_index=False).sort_index(kind="stable")
@@ -31,12 +37,12 @@ def _long(path: str, source: int) -> pd.DataFrame:
 class Recording:
     def __init__(self, paths: Sequence[str]) -> None:
         self._paths = paths
-        self._frame = pd.concat([_long(path, source) for source, path in enumerate(paths)])
+        self.transforms: dict[str, int] = {}
+        self._frame = pd.concat([_long(path, k, self.transforms) for k, path in enumerate(paths)])
         self._codes, names = pd.factorize(self._frame["series"])
         self.series: list[str] = list(names)
         self.count = len(self._frame)
         self.notes: list[str] = []
-        self.transforms: dict[str, int] = {}
         self.zoneless = pd.to_datetime(self._frame["time"][:1]).dt.tz is None
 
     def __enter__(self) -> Self:
