@@ -9,8 +9,9 @@ import numpy as np
 from connectors.messages import ForecastItem, strict
 from connectors.ticks import moment
 from estimators import Filter
-from estimators.calibration import LEVELS, Calibration, pinball
+from estimators.calibration import LEVELS, Calibration
 from estimators.core.compiled import Array
+from estimators.scoring.losses import pinball
 from pipeline.config.schema import Forecast
 from pipeline.monitor.clock import Clock
 from pipeline.monitor.transforms import View
@@ -28,6 +29,9 @@ class Forecaster:
         self._calibration = Calibration(horizon, 0)
         self._said = np.empty((horizon, len(LEVELS), horizon, 0))
         """The final quantiles of the last `horizon` rows, newest first, as the model sees data."""
+        ages, steps = np.triu_indices(horizon)
+        self._pending = np.s_[ages, :, steps]
+        """The half of `_said` whose outcomes are still to come."""
         self._score = np.empty((3, horizon, 0))
         """The number of outcomes, of those covered, and the sum of their losses."""
 
@@ -45,11 +49,14 @@ class Forecaster:
 
     def learn(self, view: View, row: Array) -> None:
         """Score the earlier forecasts of a row that has just become final."""
+        if not self._config.horizon:
+            return
         self._align(view.names)
         ages = np.arange(self._config.horizon)
         said = self._said[ages, :, ages].swapaxes(0, 1)
-        known = ~np.isnan(row + said[0])
-        loss = pinball(np.sort(view.undo(said), axis=0), view.undo(row))
+        with np.errstate(invalid="ignore"):
+            loss = pinball(np.sort(view.undo(said), axis=0), view.undo(row))
+        known = np.isfinite(loss)  # one overflow under a log must not blank the sum for good
         self._score += np.where(known, [known, (said[0] <= row) & (row <= said[-1]), loss], 0)
         if self._config.calibrate:
             self._calibration.learn(said, row)
@@ -95,12 +102,18 @@ class Forecaster:
             padded = np.concatenate([array, np.full((*array.shape[:-1], 1), blank)], axis=-1)
             return padded[..., places]
 
+        self._calibration.scale = moved(self._calibration.scale, 0.0)
         self._calibration.stretch = moved(self._calibration.stretch, 0.0)
         self._said, self._score = moved(self._said, math.nan), moved(self._score, 0.0)
         self._series = list(series)
 
     def to_dict(self) -> dict[str, Any]:
-        arrays = {"stretch": self._calibration.stretch, "said": self._said, "score": self._score}
+        arrays = {
+            "scale": self._calibration.scale,
+            "stretch": self._calibration.stretch,
+            "said": self._said[self._pending],
+            "score": self._score,
+        }
         stored = {name: array.astype("<f8").tobytes() for name, array in arrays.items()}
         return {"series": self._series, "horizon": self._config.horizon, **stored}
 
@@ -108,12 +121,13 @@ class Forecaster:
         """The record starts afresh if the horizon has changed."""
         if stored["horizon"] != self._config.horizon:
             return
-        self._series = stored["series"]
+        self._align(stored["series"])
 
         def array(name: str, like: Array) -> Array:
-            shape = (*like.shape[:-1], len(self._series))
-            return np.frombuffer(stored[name], "<f8").reshape(shape).astype(np.float64)
+            return np.frombuffer(stored[name], "<f8").reshape(like.shape).astype(np.float64)
 
-        self._said, self._score = array("said", self._said), array("score", self._score)
-        stretch = array("stretch", self._calibration.stretch)
-        self._calibration.stretch = stretch if self._config.calibrate else np.zeros_like(stretch)
+        self._said[self._pending] = array("said", self._said[self._pending])
+        self._score = array("score", self._score)
+        if self._config.calibrate:
+            self._calibration.scale = array("scale", self._calibration.scale)
+            self._calibration.stretch = array("stretch", self._calibration.stretch)

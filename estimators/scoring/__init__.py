@@ -1,0 +1,1 @@
+"""Out-of-sample scores of forecasts, against a heavy-tailed random walk and an AR(1)."""
