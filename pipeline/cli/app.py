@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from connectors.errors import InputError
 from connectors.files.options import ReadOptions
+from pipeline.cli.logs import LogFormat, start_logging
 
 app = typer.Typer(
     help="Common factors, trends, bubble alerts and forecasts from price and macro ticks.",
@@ -29,6 +30,14 @@ Inputs = Annotated[
 ]
 MoreInputs = Annotated[list[str] | None, Argument(hidden=True, metavar="")]
 Output = Literal["estimates", "forecasts", "alerts", "fits", "rejects", "rows"]
+Host = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Serve on this address. Beyond loopback it needs a token in COMOVE_TOKEN. "
+        "[default: 127.0.0.1]",
+    ),
+]
 Reading = dict[str, Any]
 
 
@@ -67,6 +76,13 @@ def _refuse(why: str, **flags: object) -> None:
     for flag, value in flags.items():
         if value:
             raise InputError(f"--{flag.replace('_', '-')} {why}")
+
+
+def _address(host: str | None, port: int | None) -> tuple[str, int] | None:
+    if port is None:
+        _refuse("needs --serve", host=host)
+        return None
+    return host or "127.0.0.1", port
 
 
 def _show_version(asked: bool) -> None:
@@ -117,24 +133,34 @@ def run(
         Path | None,
         Option(metavar="DIR", help="Start monitors that are new to Kafka from this file run."),
     ] = None,
+    serve: Annotated[
+        int | None,
+        Option(
+            metavar="PORT", min=0, max=65535, help="Serve the page, /metrics, /healthz and /readyz."
+        ),
+    ] = None,
+    host: Host = None,
+    log_format: Annotated[LogFormat, Option(help="How to log on standard error.")] = "text",
     *,
     reading: Reading,
 ) -> None:
     """Run live on Kafka, or replay files with --input and --out."""
+    start_logging(log_format)
+    address = _address(host, serve)
     if paths := _all_inputs(inputs, more):
         _refuse("is for Kafka, so it does not go with --input", backfill=backfill)
         if out is None:
             raise InputError("--input needs --out DIR, the folder for the results")
         from pipeline.cli import files
 
-        files.run(config, paths, out, reading, flush=flush, provisional=provisional)
+        files.run(config, paths, out, reading, flush=flush, provisional=provisional, serve=address)
         return
     _refuse("needs --input. To save a live run's topics, use `comove export`", out=out)
     _refuse("needs --input", provisional=provisional, **reading)
     _refuse("needs --until-idle or --input", flush=flush and not until_idle)
     from pipeline.cli import streams
 
-    streams.run(config, until_idle=until_idle, flush=flush, backfill=backfill)
+    streams.run(config, until_idle=until_idle, flush=flush, backfill=backfill, serve=address)
 
 
 @app.command()

@@ -3,9 +3,11 @@
 import json
 import signal
 import tempfile
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import pandas as pd
@@ -16,7 +18,7 @@ from connectors.folder import OutputFolder
 from pipeline.cli.console import progress_bar, say, warn
 from pipeline.cli.reading import open_files, warn_of
 from pipeline.cli.summary import summarise
-from pipeline.config import MonitorConfig, load_config
+from pipeline.config import Config, MonitorConfig, load_config
 from pipeline.config.spelling import nearest
 from pipeline.demo import write_demo
 from pipeline.replay.once import fit_once
@@ -25,6 +27,9 @@ from pipeline.routing import absent_series
 from pipeline.starter import starter_config
 from pipeline.threads import cap_threads
 from pipeline.workers import Workers
+
+if TYPE_CHECKING:
+    from pipeline.web.site import Site
 
 
 def run(
@@ -35,6 +40,7 @@ def run(
     *,
     flush: bool = False,
     provisional: bool = False,
+    serve: tuple[str, int] | None = None,
 ) -> None:
     config = load_config(path)
     if provisional:
@@ -42,8 +48,40 @@ def run(
         config = replace(
             config, monitors={n: replace(m, provisional=True) for n, m in config.monitors.items()}
         )
-    cap_threads()
+    with _showing(config, out, serve) as site:
+        _replay(config, inputs, out, flags, site, flush=flush)
+
+
+@contextmanager
+def _showing(config: Config, out: Path, serve: tuple[str, int] | None) -> Iterator["Site | None"]:
+    """Serve the page, if asked, during the block and then until the user has seen enough."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers are stopped too
+    if serve is None:
+        yield None
+        return
+    from pipeline.web.site import folder_site
+
+    with folder_site(config, out, *serve) as site:
+        say(f"The page is at {site.url}", "bold")
+        yield site
+        with suppress(KeyboardInterrupt):
+            site.vitals.finished = True
+            say(f"The page stays at {site.url} until you press Ctrl-C.", "bold")
+            while True:
+                time.sleep(3600)
+
+
+def _replay(
+    config: Config,
+    inputs: Sequence[str],
+    out: Path,
+    flags: Mapping[str, Any],
+    site: "Site | None",
+    *,
+    flush: bool,
+    seconds: float = 0,
+) -> None:
+    cap_threads()
     with open_files(inputs, config.files, flags) as recording:
         _check_series(config.monitors, recording.series)
         with OutputFolder(out) as folder, Workers(config.dask) as workers:
@@ -51,7 +89,9 @@ def run(
             if replay.resumed:
                 warn(f"carrying on from the checkpoint in {out}")
             with progress_bar(f"Replaying {recording.count:,} ticks") as progress:
-                replay.run(flush=flush, progress=progress)
+                if site:
+                    progress = site.watch_replay(replay, workers, recording.count, progress)
+                replay.run(flush=flush, progress=progress, seconds=seconds)
         say(f"Read {recording.count:,} ticks of {len(recording.series):,} series.")
     summarise(out, replay.monitors)
 
@@ -127,8 +167,8 @@ def _moment(text: str | None, zone: str) -> int | None:
     if text is None:
         return None
     try:
-        time = pd.Timestamp(pd.to_datetime(text, format="ISO8601"))
-        return int((time if time.tzinfo else time.tz_localize(zone)).as_unit("ns").value)
+        given = pd.Timestamp(pd.to_datetime(text, format="ISO8601"))
+        return int((given if given.tzinfo else given.tz_localize(zone)).as_unit("ns").value)
     except (ValueError, OverflowError, AttributeError):
         raise InputError(f"--until: {text!r} is not a time such as 2011-12-31") from None
 

@@ -4,14 +4,14 @@ import logging
 import signal
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from connectors.folder import OutputFolder, read_checkpoint
 from connectors.stored import by_monitor
 from pipeline.cli.console import progress_bar, say
-from pipeline.cli.logs import start_logging
+from pipeline.cli.logs import conclude
 from pipeline.cli.reading import open_files, warn_of
 from pipeline.config import load_config
 from pipeline.live import transfer
@@ -22,19 +22,37 @@ from pipeline.threads import cap_threads
 log = logging.getLogger(__name__)
 
 
-def run(path: Path, *, until_idle: bool, flush: bool, backfill: Path | None) -> None:
+def run(
+    path: Path,
+    *,
+    until_idle: bool,
+    flush: bool,
+    backfill: Path | None,
+    serve: tuple[str, int] | None = None,
+) -> None:
     config = load_config(path)
-    start_logging()
     cap_threads()
     ending: Ending | None = ("flush" if flush else "drained") if until_idle else None
     stored = by_monitor(read_checkpoint(backfill)) if backfill else None
-    service = Service(config, ending=ending, backfill=stored)
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: service.stop.set())
-    log.info("Reading %s into %s.*", ", ".join(service.cluster.settings.topics), config.name)
-    service.run()
+    with ExitStack() as stack:
+        site = None
+        if serve:
+            from pipeline.web.site import kafka_site
+
+            site = stack.enter_context(kafka_site(config, *serve))
+            log.info("The page is at %s", site.url)
+        service = Service(config, ending=ending, backfill=stored)
+        if site:
+            loops = {loop.role: loop.own_health for loop in (service.route, service.monitor)}
+            site.vitals.watch(
+                service.health, loops, service.workers, lambda: service.monitor.monitors
+            )
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: service.stop.set())
+        log.info("Reading %s into %s.*", ", ".join(service.cluster.settings.topics), config.name)
+        service.run()
     counts = ", ".join(f"{n:,} {output}" for output, n in sorted(service.health.published.items()))
-    say(f"Stopped. Routed {service.health.ticks:,} ticks and published {counts or 'nothing'}.")
+    conclude(f"Stopped. Routed {service.health.ticks:,} ticks and published {counts or 'nothing'}.")
 
 
 def publish(path: Path, inputs: Sequence[str], topic: str | None, flags: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """Replays a recording through the monitors, with a checkpoint every few seconds."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,8 @@ from pipeline.routing import Routes, refuse_future
 from pipeline.workers import Workers
 
 CHECKPOINT_SECONDS = 3.0
+PACE_SECONDS = 0.5
+"""A slowed replay commits this often, for those who watch."""
 
 
 class Replay:
@@ -38,21 +41,34 @@ class Replay:
         self._committed = time.monotonic()
 
     def run(
-        self, *, flush: bool = False, progress: Callable[[float], None] = lambda share: None
+        self,
+        *,
+        flush: bool = False,
+        progress: Callable[[float], None] = lambda share: None,
+        seconds: float = 0,
     ) -> None:
-        """`progress` is told the share that is done. With `flush` the last rows are closed."""
+        """`progress` is told the share that is done. With `flush` the last rows are closed.
+
+        `seconds` slows the replay to last at least that long, and changes no result.
+        """
         self._messages += self._recording.rejects()
         passes = self._by_zone()
         total, done = max(1, self._recording.count * len(passes)), 0
+        step = math.ceil(total * PACE_SECONDS / seconds) if seconds else None
         for zone, names in passes.items():
             feeds = self._open_feeds(zone, names)
-            for count, rejects, routed in self._routed(zone, names):
+            for count, rejects, routed in self._routed(zone, names, step):
+                due = time.monotonic() + seconds * count / total
                 self._messages += rejects
                 for name, ticks in routed:
                     feeds[name].put(ticks)
                 for share in self._work():
                     progress((done + share * count) / total)
                 done += count
+                if seconds:
+                    self._commit()
+                    progress(done / total)
+                    time.sleep(max(0, due - time.monotonic()))
             for feed in feeds.values():
                 feed.end(flush=flush)
         for _ in self._work():
@@ -68,10 +84,13 @@ class Replay:
         return passes
 
     def _routed(
-        self, zone: str, names: list[str]
+        self, zone: str, names: list[str], step: int | None = None
     ) -> Iterator[tuple[int, list[Reject], Iterable[tuple[str, Ticks]]]]:
         routes = Routes({name: self._config.monitors[name] for name in names})
-        for batch in self._recording.batches(zone):
+        batches: Iterable[Ticks] = self._recording.batches(zone)
+        if step:
+            batches = (b[k : k + step] for b in batches for k in range(0, len(b), step))
+        for batch in batches:
             ticks, rejects = refuse_future(batch, self._now)
             yield len(batch), rejects, routes.split(ticks)
 
