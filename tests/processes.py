@@ -33,13 +33,13 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def wait_for(condition, seconds=90, what="the condition"):
+def wait_for(condition, seconds=90, what="the condition", pause=0.1):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, (
             f"gave up waiting for {what() if callable(what) else what}"
         )
-        time.sleep(0.1)
+        time.sleep(pause)
     return result
 
 

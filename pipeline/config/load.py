@@ -54,7 +54,9 @@ def parse_config(data: Mapping[str, Any], folder: Path = Path()) -> Config:
         message = str(error)
         for value in sorted(reader.secrets, key=len, reverse=True):
             for form in (value, repr(value)[1:-1]):
-                message = re.sub(rf"(?<!\w){re.escape(form)}(?!\w)", reader.secrets[value], message)
+                # A very short value would else blot out parts of words.
+                edge = ("", "") if len(form) > 3 else (r"(?<!\w)", r"(?!\w)")
+                message = re.sub(re.escape(form).join(edge), reader.secrets[value], message)
         raise InputError(message) from None
     return config
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from connectors.ticks import Integers
+from connectors.ticks import NEVER, Integers
 from pipeline.config.schema import Weekday
 from pipeline.config.spans import DAY, Span
 
@@ -39,20 +39,9 @@ class Clock:
         wall = (times + offset) // step * step
         earlier = wall - self._offsets(wall - offset)
         # Where that reading was skipped, the period starts with the change of the clocks.
-        return self._change_before(earlier, wall, times)
-
-    def _change_before(self, starts: Integers, wall: Integers, times: Integers) -> Integers:
-        skipped = np.flatnonzero(starts + self._offsets(starts) != wall)
-        if len(skipped):
-            late = times[skipped]
-            early = late - self.span.nanoseconds - DAY // 12
-            offset = self._offsets(late)
-            while (late - early > 1).any():
-                middle = early + (late - early) // 2
-                changed = self._offsets(middle) == offset
-                early, late = np.where(changed, early, middle), np.where(changed, middle, late)
-            starts[skipped] = late
-        return starts
+        skipped = earlier + self._offsets(earlier) != wall
+        earlier[skipped] = _last_change(times[skipped], step + DAY // 12, self.zone)
+        return earlier
 
     def start(self, time: int) -> int:
         return int(self.starts(np.array([time]))[0])
@@ -85,9 +74,7 @@ class Clock:
         return _instants(wall - pd.DateOffset(months=span.months), self.zone)
 
     def _offsets(self, times: Integers) -> Integers:
-        utc = pd.DatetimeIndex(times.view("M8[ns]"), tz="UTC")
-        offsets: Integers = utc.tz_convert(self.zone).tz_localize(None).asi8 - times
-        return offsets
+        return _offsets(times, self.zone)
 
 
 @cache
@@ -108,5 +95,28 @@ def _calendar(span: Span, zone: str, week_starts: Weekday) -> Integers:
 def _instants(wall: pd.DatetimeIndex, zone: str) -> Integers:
     """The first moment at which the zone's clocks show each reading, or have passed it."""
     first = np.ones(len(wall), dtype=bool)
-    instants: Integers = wall.tz_localize(zone, ambiguous=first, nonexistent="shift_forward").asi8
+    instants: Integers = wall.tz_localize(zone, ambiguous=first, nonexistent="NaT").asi8.copy()
+    # pandas would move a skipped reading to the next full hour, which a jump need not end on.
+    skipped = instants == NEVER
+    if skipped.any():
+        readings = wall.asi8[skipped]
+        instants[skipped] = _last_change(readings - _offsets(readings - DAY, zone), DAY, zone)
     return instants
+
+
+def _offsets(times: Integers, zone: str) -> Integers:
+    utc = pd.DatetimeIndex(times.view("M8[ns]"), tz="UTC")
+    offsets: Integers = utc.tz_convert(zone).tz_localize(None).asi8 - times
+    return offsets
+
+
+def _last_change(times: Integers, within: int, zone: str) -> Integers:
+    """When the clocks changed, as they did at most `within` before each time. By bisection."""
+    if not len(times):
+        return times
+    early, late, offset = times - within, times, _offsets(times, zone)
+    while (late - early > 1).any():
+        middle = early + (late - early) // 2
+        changed = _offsets(middle, zone) == offset
+        early, late = np.where(changed, early, middle), np.where(changed, middle, late)
+    return late

@@ -231,12 +231,9 @@ class Monitor:
     def _publish_changes(self) -> None:
         if not self.assembly.changed:
             return
-        rows = self._rows
-        first = int(rows.starts.searchsorted(min(self.assembly.changed)))
-        if first < rows.final and self.refits.tracker:
-            self._messages += self._results.revised(self.refits.tracker, first)
-        if self._provisional and rows.final < rows.count and (tracker := self.refits.upcoming()):
-            self._messages += self._results.provisional(tracker, first)
+        first = int(self._rows.starts.searchsorted(min(self.assembly.changed)))
+        upcoming = self.refits.upcoming() if self._provisional else None
+        self._messages += self._results.changed(first, self.refits.tracker, upcoming)
         self.assembly.changed.clear()
 
     def _close_row(self) -> None:

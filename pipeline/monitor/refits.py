@@ -103,10 +103,10 @@ class Refits:
                 self.tracker, schedule.current, schedule.failures = tracker, pending.number, 0
                 self._fits[pending.number] = tracker.plain
                 self._changes[f"fit/{pending.number}"] = pack(tracker.plain)
-                if late := schedule.closed - pending.due:
-                    reason += f"; it came in {late} rows late, after `max_wait` ran out"
             else:
                 schedule.failures, schedule.last_failure = schedule.failures + 1, reason
+            if late := schedule.closed - pending.due:
+                reason += f"; it came in {late} rows late, after `max_wait` ran out"
             self._retire(pending)
             reports.append(
                 FitReport(

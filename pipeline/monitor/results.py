@@ -48,15 +48,17 @@ class Results:
             del self.said[earlier]
         return live, estimate, [estimate, *self._forecasts(tracker, live, row, "final")]
 
-    def revised(self, tracker: Tracker, first: int) -> list[Message]:
-        """The last final row's results again, after corrections from row `first` on."""
-        final = self._assembly.rows.final
-        return self._again(tracker, "revised", first, final - 1, final)
-
-    def provisional(self, tracker: Tracker, first: int) -> list[Message]:
-        rows = self._assembly.rows
-        shown = max(first, rows.final, rows.count - SHOWN_OPEN_ROWS)
-        return self._again(tracker, "provisional", first, shown, rows.count)
+    def changed(
+        self, first: int, current: Tracker | None, upcoming: Tracker | None
+    ) -> list[Message]:
+        """Results after changes from row `first` on: revised by `current`, provisional by `upcoming`."""
+        rows, said, messages = self._assembly.rows, dict(self.said), []
+        if current and first < rows.final:
+            messages += self._again(current, "revised", first, rows.final - 1, rows.final, said)
+        if upcoming and rows.final < rows.count:
+            shown = max(first, rows.final, rows.count - SHOWN_OPEN_ROWS)
+            messages += self._again(upcoming, "provisional", first, shown, rows.count, said)
+        return messages
 
     def row(self, view: View) -> Row:
         row = self._assembly.rows.final - 1
@@ -68,15 +70,21 @@ class Results:
         )
 
     def _again(
-        self, tracker: Tracker, status: Status, first: int, shown: int, last: int
+        self,
+        tracker: Tracker,
+        status: Status,
+        first: int,
+        shown: int,
+        last: int,
+        was: dict[int, Said],
     ) -> list[Message]:
         found = explain(tracker, self._assembly, first, shown, last, self._config.news_parts)
         if found is None:
             return []
         starts = self._assembly.rows.starts[shown:last].tolist()
         # A row without an estimate so far is measured from the nearest earlier one, as it was.
-        bases = [max((key for key in self.said if key <= start), default=None) for start in starts]
-        earlier = [None if key is None else self.said[key] for key in bases]
+        bases = [max((key for key in was if key <= start), default=None) for start in starts]
+        earlier = [None if key is None else was[key] for key in bases]
         messages: list[Message] = [
             self._estimate(
                 tracker, shown + k, status, found.estimates[k], self._news(tracker, found, k, said)

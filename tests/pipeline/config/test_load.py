@@ -1,0 +1,184 @@
+import copy
+import random
+import tomllib
+
+import pytest
+
+from connectors.errors import InputError
+from pipeline.config import load_config, parse_config
+from tests.processes import ROOT
+
+EXAMPLE = (ROOT / "examples/oil.toml").read_text()
+LEAST = (
+    'name = "x"\n[monitors.m]\nseries = ["a"]\nevery = "5s"\nmodel = { kind = "common-bubble" }\n'
+)
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "c.toml").write_bytes(text.encode(encoding))
+    return load_config(tmp_path / "c.toml")
+
+
+def test_defaults(tmp_path):
+    monitor = load(tmp_path, LEAST).monitors["m"]
+    assert (monitor.timezone, monitor.grace, monitor.idle, monitor.delay) == ("UTC", "0s", "5s", 12)
+    assert (monitor.refit.after, monitor.refit.every, monitor.refit.max_wait) == (120, 12, "60s")
+    assert load(tmp_path, EXAMPLE).monitors["oil"].delay == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('every = "1mo"', 'evry = "1mo"', "monitors.oil.evry: unknown key; did you mean 'every'?"),
+        ('every = "1mo"', "", "monitors.oil.every: this key is required"),
+        ('"1mo"', '"1 month"', "monitors.oil.every: '1 month' is not a length of time"),
+        ('"1mo"', '"7m"', "monitors.oil.every: '7m' does not fit the calendar"),
+        ('"level"', '"logdiff"', "did you mean 'log-diff'?"),
+        ('"level"', "8", "monitors.oil.transform: 8 is not one of"),
+        ("common-bubble", "common-buble", "monitors.oil.model.kind: 'common-buble' is not one of"),
+        (
+            'bubble" }',
+            'bubble", leeds = 1 }',
+            "monitors.oil.model.leeds: unknown key; did you mean 'leads'?",
+        ),
+        (
+            'bubble" }',
+            'bubble", factors = "many" }',
+            "monitors.oil.model.factors: 'many' is not one of auto or a number",
+        ),
+        ('bubble" }', 'bubble", factors = 0 }', "monitors.oil.model.factors: expected int >= 1"),
+        ("after = 120", 'after = "120"', "monitors.oil.refit.after: expected int, got text"),
+        (
+            "after = 120",
+            "max_wait = -1",
+            "monitors.oil.refit.max_wait: -1.0 is not a length of time",
+        ),
+        (
+            "scale = 0.0238095",
+            "scale = nan",
+            "monitors.oil.overrides.wti.scale: nan is not a finite",
+        ),
+        ("scale = 0.0238095", 'every = "1d"', "monitors.oil.overrides.wti.every: it is faster"),
+        (
+            "overrides.wti",
+            "overrides.wit",
+            "monitors.oil.overrides.wit: 'wit' is not among the series; did you mean 'wti'?",
+        ),
+        ('aggregate = "last"', 'timezone = "Europe/Pariss"', "did you mean 'Europe/Paris'?"),
+        (
+            'aggregate = "last"',
+            "alerts = { rules = [{ estimate = 'x' }] }",
+            "monitors.oil.alerts.rules[0]: a rule needs",
+        ),
+        ('"energy"', '"my energy"', "name: 'my energy' must be"),
+        (
+            "localhost:9092",
+            "http://localhost",
+            "kafka.servers: 'http://localhost' is not host:port",
+        ),
+        (
+            "localhost:9092",
+            "${COMOVE_NO_SUCH}",
+            "kafka.servers: the environment variable COMOVE_NO_SUCH is not set",
+        ),
+        ("workers = 2", 'scheduler = "tls://127.0.0.1:8786"', "dask.tls: a tls:// scheduler and"),
+        ("[dask]", "[dask", "is not valid TOML"),
+    ],
+)
+def test_a_mistake_names_its_key(tmp_path, old, new, message):
+    with pytest.raises(InputError) as caught:
+        load(tmp_path, EXAMPLE.replace(old, new))
+    assert message in str(caught.value)
+
+
+def test_secrets_come_from_the_environment_and_are_never_shown(tmp_path, monkeypatch):
+    monkeypatch.setenv("SECRET", "hunter\\2")
+    sasl = '[kafka.sasl]\nusername = "u"\npassword = "${SECRET}"\n'
+    config = load(tmp_path, LEAST + sasl + '[webhooks.w]\nurl = "http://127.0.0.1/${SECRET}"\n')
+    assert config.kafka.sasl.password == "hunter\\2"
+    assert "hunter" not in repr(config)
+    for text in (sasl + 'mechanism = "${SECRET}"', '[kafka]\nservers = "a:1,${SECRET}x"'):
+        with pytest.raises(InputError, match=r"\$\{SECRET\}") as caught:
+            load(tmp_path, LEAST + text)
+        assert "hunter" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("utf-8", "\r")]
+)
+def test_files_as_editors_save_them(tmp_path, encoding, newline):
+    assert load(tmp_path, EXAMPLE.replace("\n", newline), encoding) == load(tmp_path, EXAMPLE)
+
+
+def test_an_exact_override_wins_over_a_glob_and_groups_can_come_from_a_file(tmp_path):
+    (tmp_path / "groups.csv").write_text("series,group\na1,x\na2,y\nelsewhere,y\n")
+    text = LEAST.replace('["a"]', '["a*"]').replace(
+        'bubble" }',
+        'bubble" }\noverrides = { a1 = { scale = 2 }, "a?" = { scale = 3, transform = 5 } }',
+    )
+    monitor = load(
+        tmp_path, text.replace('"common-bubble"', '"multilevel-factor", groups = "groups.csv"')
+    ).monitors["m"]
+    assert [(t.scale, t.transform) for t in map(monitor.treatment, ["a1", "a2", "a"])] == [
+        (2, 5),
+        (3, 5),
+        (1, "level"),
+    ]
+    assert monitor.model.groups == {"x": ["a1"], "y": ["a2", "elsewhere"]}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
+def test_the_examples_load(path):
+    assert load_config(path).monitors
+
+
+def test_no_mangled_config_gives_anything_but_a_config_or_an_input_error():
+    rng, valid = random.Random(0), tomllib.loads(EXAMPLE)
+    valid["webhooks"], valid["kafka"]["feeds"] = {"w": {"url": "http://127.0.0.1"}}, {"ticks": {}}
+    junk = [
+        0,
+        -1,
+        2**70,
+        1e400,
+        float("nan"),
+        True,
+        "",
+        "*",
+        "[",
+        "1y",
+        "0s",
+        "9" * 400,
+        "\0",
+        "../x",
+        [],
+        [[]],
+        [1],
+        {},
+        {"": {}},
+    ]
+    keys = [
+        "grace",
+        "idle",
+        "timezone",
+        "window",
+        "groups",
+        "alerts",
+        "tls",
+        "sasl",
+        "files",
+        "every",
+        "headers",
+        "lags",
+        "kind",
+    ]
+    refused = 0
+    for _ in range(1500):
+        table = config = copy.deepcopy(valid)
+        while (inner := [v for v in table.values() if isinstance(v, dict)]) and rng.random() < 0.8:
+            table = rng.choice(inner)
+        table[rng.choice([*table, *table, *table, *keys])] = rng.choice(junk)
+        try:
+            parse_config(config)
+        except InputError:
+            refused += 1
+    assert 1000 < refused < 1500

@@ -1,0 +1,84 @@
+import pandas as pd
+
+from connectors import journal
+from connectors.messages import Row
+from connectors.ticks import SECOND
+from tests.pipeline.monitor.driver import NOW, Driver, ns, settings
+
+
+def closed(driver, form="%m"):
+    return [f"{row.time:{form}}" for row in driver.of(Row)]
+
+
+def monthly(name, *months):
+    return [(name, f"2020-{month:02}-15", month) for month in months]
+
+
+def test_a_row_closes_when_its_end_and_grace_have_passed():
+    driver = Driver(settings(grace="1mo"))
+    driver.send([("a", "2020-01-15", 1), ("a", "2020-02-29T23:59:59", 2)])
+    assert closed(driver) == []
+    driver.send([("a", "2020-03-01", 3)])
+    assert closed(driver) == ["01"]
+
+
+def test_progress_is_the_release_time_where_there_is_one():
+    driver = Driver(settings(grace="40d"))
+    driver.send([("a", "2020-01-01", 1, "2020-02-15"), ("b", "2020-01-01", 1, "2020-03-11")])
+    assert closed(driver) == []
+    driver.send([("a", "2020-02-01", 2, "2020-03-15")])
+    assert closed(driver) == ["01"]
+
+
+def test_the_slowest_partition_holds_the_watermark_until_it_is_idle():
+    driver = Driver(settings(), partitions=3)
+    driver.send(monthly("a", 1, 2, 3, 4, 5), 0)
+    driver.send(monthly("b", 1, 2, 3), 1)
+    assert closed(driver) == []
+    driver.idle(2, because="quiet")
+    assert closed(driver) == ["01", "02"]
+    driver.idle(0, 1, because="quiet")
+    assert closed(driver) == ["01", "02", "03", "04"], "history does not move with the wall clock"
+    driver.idle(because="flush")
+    assert closed(driver) == ["01", "02", "03", "04", "05"]
+
+
+def test_a_backlog_that_reaches_idle_partitions_one_by_one_makes_nothing_late():
+    driver = Driver(settings(), partitions=2)
+    driver.idle(because="quiet", clock=NOW - SECOND)
+    driver.send(monthly("a", 1, 2, 3), 0)
+    driver.idle(1, because="quiet", clock=NOW + 1)
+    driver.send(monthly("b", 1, 2, 3), 1)
+    assert [row.values for row in driver.of(Row)] == [{"a": 1, "b": 1}, {"a": 2, "b": 2}]
+
+
+def test_a_new_start_or_a_new_partition_holds_the_watermark_again():
+    driver = Driver(settings(), partitions=2)
+    driver.idle()
+    driver.receive(journal.Wake(inputs=driver.inputs, clock=NOW))
+    driver.send(monthly("a", 1, 2), 0, clock=ns("2020-02-15"))
+    assert closed(driver) == []
+    driver.inputs = {"t": 3}
+    driver.idle(1)
+    assert closed(driver) == []
+    driver.idle(2)
+    assert closed(driver) == ["01"]
+
+
+def test_near_the_present_the_wall_clock_closes_the_last_bar_and_never_goes_back():
+    driver = Driver(settings(every="1m"))
+    driver.send([("a", pd.Timestamp(NOW + 10 * SECOND), 1)], clock=NOW + 11 * SECOND)
+    driver.idle(because="quiet", clock=NOW + 64 * SECOND)
+    driver.idle(because="drained", clock=NOW + 99 * SECOND)
+    assert closed(driver) == []
+    driver.idle(because="quiet", clock=NOW + 65 * SECOND)
+    assert closed(driver, "%M") == ["00"]
+    driver.idle(because="quiet", clock=NOW - 3600 * SECOND)
+    assert driver.monitor.head.watermark.time == NOW + 60 * SECOND
+
+
+def test_a_producer_whose_clock_runs_fast_closes_no_row_early():
+    driver = Driver(settings(every="1s"))
+    at = [pd.Timestamp(NOW + k * SECOND) for k in (0, 30)]
+    driver.send([("a", at[0], 1), ("fast", at[1], 1), ("b", at[0], 2)], clock=NOW + SECOND // 2)
+    assert closed(driver) == []
