@@ -23,5 +23,7 @@ def diebold_mariano(differences: Array, horizon: int = 1) -> tuple[float, float]
     # The mean square of moving sums is the Bartlett estimate, in one pass.
     totals = np.pad(scaled - scaled.mean(), width).cumsum()
     variance = np.square(totals[width:] - totals[:-width]).sum() / (width * count)
+    # Those weights would lose this share of the variance of sums of `horizon` independent errors.
+    variance /= 1 - (horizon**2 - 1) / (3 * horizon * width)
     statistic = float(scaled.mean() / math.sqrt(variance / count))
     return statistic, float(2 * stdtr(1.5 * count / width, -abs(statistic)))

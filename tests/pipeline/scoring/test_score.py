@@ -1,0 +1,111 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from connectors.errors import InputError
+from connectors.folder import OutputFolder
+from connectors.messages import ForecastItem, Forecasts, Row
+from pipeline.cli.score import score
+from pipeline.scoring import score_folder
+from tests.processes import comove
+
+TIMES = pd.date_range("2020-01-01", periods=100, freq="12h", tz="UTC")
+VALUES = np.random.default_rng(0).normal(size=100).cumsum()
+FORMULA = "=1+1\x1b[31m[bold]"
+
+
+def messages(monitor, series):
+    """From row 30, means that are 2 too high and medians 1 too low. Other statuses are wild."""
+    for row, time in enumerate(TIMES):
+        yield Row(monitor=monitor, time=time, values={series: VALUES[row]})
+        for status, shift in [("provisional", 99), ("final", 0), ("revised", 99)] * (row >= 30):
+            numbers = VALUES[(row + 1) % 100] + shift + np.array([2, -3, -1.5, -1, -0.5, 1])
+            item = ForecastItem(series, 1, time, *numbers.tolist())
+            yield Forecasts(monitor=monitor, time=time, status=status, fit=1, items=[item])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("run")
+    warming = Row(monitor="warming", time=TIMES[0], values={"a": 1.0})
+    with OutputFolder(path) as out:
+        out.commit([*messages("oil", "a"), *messages("odd", FORMULA), warming], {})
+    return path
+
+
+def test_the_command_prints_figures_that_can_be_worked_out_by_hand(folder):
+    text = comove("score", folder, "--monitor", "oil", "--csv").stdout
+    found = pd.read_csv(io.StringIO(text)).query("series == 'a'").set_index("measure")
+    assert set(found["outcomes"]) == {69}
+    pinball = (0.05 * 3 + 0.25 * 1.5 + 0.5 * 1 + 0.75 * 0.5 + 0.05 * 1) / 5
+    expected = {"rmse": 2, "mae": 1, "pinball": pinball, "coverage90": 1, "coverage50": 0}
+    assert found["model"].drop("brier").to_dict() == pytest.approx(expected)
+    steps = np.diff(VALUES[30:])
+    assert found.loc["rmse", "random_walk"] == pytest.approx(np.sqrt(np.mean(steps**2)))
+    assert found.loc["mae", "random_walk"] == pytest.approx(np.abs(steps).mean())
+
+
+def test_tables_give_ratios_and_mark_what_is_significant(folder):
+    tables = score_folder(folder).tables()
+    assert list(tables) == [
+        f"{m}: {t}" for m in ("odd", "oil") for t in ("all series", "by series")
+    ]
+    line = tables["oil: by series"].iloc[0]
+    ratio = 2 / np.sqrt(np.mean(np.diff(VALUES[30:]) ** 2))
+    assert line[["n", "RMSE", "RMSE/RW", "90%"]].tolist() == ["69", "2", f"{ratio:.2f}*", "100.0%"]
+
+
+@pytest.mark.parametrize(
+    ("since", "until", "outcomes"),
+    [
+        (None, "2020-01", 31),
+        ("2020-02", None, 38),
+        ("2020-02-01", "2020-02-01", 2),
+        ("2020-02-01", "2020-02-01T12:00+01:00", 1),
+        ("1000", "9999", 69),
+    ],
+)
+def test_a_window_chooses_outcomes_by_their_row(folder, since, until, outcomes):
+    assert set(score_folder(folder, since=since, until=until).figures["outcomes"]) == {outcomes}
+
+
+def test_a_window_does_not_change_the_baselines(folder):
+    def total(**window):
+        figures = score_folder(folder, **window).figures.query(
+            "series == 'a' & measure == 'pinball'"
+        )
+        return (figures[["random_walk", "ar1"]].mul(figures["outcomes"], axis=0)).to_numpy()
+
+    assert total(until="2020-01") + total(since="2020-02") == pytest.approx(total())
+
+
+def test_series_names_stay_text(folder, capsys):
+    score(folder, monitor="odd", since=None, until=None, csv=False)
+    assert "\n=1+1\\x1b[31m[bold] " in capsys.readouterr().out
+    score(folder, monitor="odd", since=None, until=None, csv=True)
+    assert "odd,'=1+1\\x1b[31m[bold]," in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"monitor": "oli"}, "odd, oil, warming"),
+        ({"monitor": "warming"}, "refit.after"),
+        ({"since": "2030"}, "widen"),
+        ({"since": "now"}, "--since: 'now' is not a time"),
+        ({"until": "2020-13"}, "--until: '2020-13' is not a time"),
+        ({"since": "2021", "until": "2020"}, "is after"),
+    ],
+)
+def test_mistakes_are_explained(folder, options, message):
+    with pytest.raises(InputError, match=message):
+        score(folder, **dict.fromkeys(["monitor", "since", "until"]) | options, csv=False)
+
+
+def test_a_run_without_forecasts_has_no_tables_and_another_folder_is_refused(tmp_path):
+    with pytest.raises(InputError, match="not an output folder"):
+        score_folder(tmp_path)
+    with OutputFolder(tmp_path):
+        assert score_folder(tmp_path).tables() == {}
