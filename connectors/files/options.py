@@ -19,6 +19,9 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
         Literal["point", "comma"] | None,
         Meta(description="The decimal mark, which settles numbers such as 1,234."),
     ] = None
+    missing: Annotated[
+        str | None, Meta(description="More marks for a missing value, with spaces between.")
+    ] = None
     encoding: Annotated[
         str | None, Meta(description="The encoding of text files, such as cp1252.")
     ] = None

@@ -1,82 +1,193 @@
 """The ticks of several files, in order of time."""
 
-from collections.abc import Iterator, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
+import msgspec
 import numpy as np
-import pandas as pd
 
 from connectors.errors import InputError
-from connectors.files.options import ReadOptions
+from connectors.files import words
+from connectors.files.extraction import Extraction
+from connectors.files.formats.opening import explained, tables_of
+from connectors.files.groups import holds_groups
+from connectors.files.layout.plan import plans_for
+from connectors.files.naming import Source, series_names
+from connectors.files.options import ReadOptions, option
+from connectors.files.repeats import first_repeat
+from connectors.files.runs import Columns, Run, Store, stretches
+from connectors.files.table import NoData, Table
+from connectors.files.zones import localised
 from connectors.messages import Reject
-from connectors.ticks import NEVER, Ticks, hash_id
+from connectors.ticks import NEVER, Ticks, concatenate
 
-
-def _long(path: str, source: int, transforms: dict[str, int]) -> pd.DataFrame:
-    try:
-        parquet = path.endswith(".parquet")
-        frame = (
-            pd.read_parquet(path) if parquet else pd.read_csv(path, float_precision="round_trip")
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
-    frame.index = pd.RangeIndex(2, len(frame) + 2, name="position")
-    if frame.columns[0] == "sasdate":
-        labels = frame["sasdate"].fillna("").str.lower()
-        for _, codes in frame[labels.str.startswith("transform")].iterrows():
-            transforms |= {name: int(code) for name, code in codes.iloc[1:].dropna().items()}
-        frame = frame[labels.str.contains("/")].copy()
-        frame["sasdate"] = pd.to_datetime(frame["sasdate"], format="%m/%d/%Y")
-    if "series" not in frame:
-        frame = frame.rename(columns={frame.columns[0]: "time"})
-        frame = frame.melt("time", var_name="series", ignore_index=False).sort_index(kind="stable")
-    return frame.dropna(subset="value").reset_index().assign(source=source)
+_DEFAULTS = ReadOptions()
 
 
 class Recording:
-    def __init__(self, paths: Sequence[str]) -> None:
-        self._paths = paths
-        self.transforms: dict[str, int] = {}
-        self._frame = pd.concat([_long(path, k, self.transforms) for k, path in enumerate(paths)])
-        self._codes, names = pd.factorize(self._frame["series"])
-        self.series: list[str] = list(names)
-        self.count = len(self._frame)
+    """Files that have been read once. Leaving its `with` block frees its temporary files."""
+
+    def __init__(
+        self, paths: Sequence[str], options: ReadOptions, tell: Callable[[str], object]
+    ) -> None:
         self.notes: list[str] = []
-        self.zoneless = pd.to_datetime(self._frame["time"][:1]).dt.tz is None
+        """What was skipped or assumed."""
+        self.group_files: list[str] = []
+        """Those of the paths that assign series to groups, and hold no ticks."""
+        self._options, self._tell = options, tell
+        self._scratch = tempfile.TemporaryDirectory(prefix="comove-")
+        self._folder = Path(self._scratch.name)
+        self._store = Store(self._folder)
+        self._sources: list[Source] = []
+        self._codes: list[dict[str, int]] = []
+        self._ordered: dict[str, list[Run]] = {}
+        notes: list[str] = []
+        try:
+            with (self._folder / "rejects").open("wb") as rejects:
+                self._reject = lambda reject: rejects.write(msgspec.json.encode(reject) + b"\n")
+                for path in dict.fromkeys(paths):
+                    self._read_file(path, notes, alone=len(paths) == 1)
+            if not self._sources:
+                raise InputError("none of the files has ticks")
+            names, apart = series_names(self._sources, options.same_columns, notes)
+        except BaseException:
+            self._scratch.cleanup()
+            raise
+        self._note(*notes)
+        self.separate = apart
+        """Whether some series are named after their file or sheet."""
+        self.series = list(dict.fromkeys(name for own in names for name in own.values()))
+        self.transforms = {
+            own[number]: codes[column]
+            for source, codes, own in zip(self._sources, self._codes, names, strict=True)
+            for number, (column, _) in source.series.items()
+            if column in codes
+        }
+        """The FRED transform code of each series whose file gives one."""
+        positions = {name: position for position, name in enumerate(self.series)}
+        self._positions = [np.zeros(max(own) + 1, np.int64) for own in names]
+        for own, table in zip(names, self._positions, strict=True):
+            table[list(own)] = [positions[name] for name in own.values()]
+        self._places = [f"{source.name} {source.unit}" for source in self._sources]
+        self._runs = [run for source in self._sources for run in source.runs]
+        self.count = sum(run.length for run in self._runs)
+        self.zoneless = any(run.local for run in self._runs)
+        """Whether some times have no zone, so that `batches` depends on the one it is given."""
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        del self._frame
+        self._scratch.cleanup()
 
     def rejects(self) -> Iterator[Reject]:
-        return iter(())
+        with (self._folder / "rejects").open("rb") as lines:
+            yield from map(msgspec.json.Decoder(Reject).decode, lines)
 
     def batches(self, timezone: str = "UTC") -> Iterator[Ticks]:
-        frame = self._frame
+        """All ticks in the order in which they became known, and else in that of the files."""
+        for parts in stretches(self._in_order(timezone if self.zoneless else "UTC")):
+            ticks = concatenate([self._ticks(source, columns) for source, columns in parts])
+            known = ticks.progress
+            in_order = len(parts) == 1 or (known[1:] >= known[:-1]).all()
+            yield ticks if in_order else ticks[np.argsort(known, kind="stable")]
 
-        def times(name: str) -> np.ndarray:
-            if name not in frame:
-                return np.full(len(frame), NEVER)
-            index = pd.DatetimeIndex(pd.to_datetime(frame[name], format="mixed"))
-            return (index if index.tz else index.tz_localize(timezone)).as_unit("ns").asi8
+    def _read_file(self, path: str, notes: list[str], *, alone: bool) -> None:
+        tables = tables_of(path, self._options, self._folder)
+        before, failures = len(self._sources), []
+        for table in tables:
+            own = list(table.notes)
+            try:
+                if len(tables) > 1 and words.NOT_DATA.match(
+                    words.fold(table.label[2] or table.label[1])
+                ):
+                    raise NoData(f"{table.name} describes the data")
+                with explained(table.name):
+                    self._read_table(table, own)
+            except NoData as error:
+                if len(tables) == 1 and holds_groups(table.head):
+                    advice = "name it as `groups` in a model, or give it to init beside its data"
+                    if alone:
+                        raise InputError(
+                            f"{path} has groups of series, not ticks: {advice}"
+                        ) from None
+                    self.group_files.append(path)
+                    notes.append(f"{path} has groups of series, not ticks")
+                    return
+                failures.append(error)
+                own = [*table.notes, f"skipped {table.name}, which has no times with numbers"]
+            notes += own
+        if len(self._sources) == before:
+            raise InputError("\n".join(map(str, failures[:5])) or f"{path} has no table in it")
 
-        ids = [hash_id(str(i)) for i in frame["id"]] if "id" in frame else [0] * len(frame)
-        ticks = Ticks(
-            self.series,
-            self._codes.astype(np.int64),
-            times("time"),
-            frame["value"].to_numpy(float),
-            times("released"),
-            np.array(ids, np.int64),
-            [f"{path} line" for path in self._paths],
-            frame["source"].to_numpy(),
-            frame["position"].to_numpy(),
+    def _read_table(self, table: Table, notes: list[str]) -> None:
+        before, reason = len(self._sources), ""
+        for plan in plans_for(table, self._options, notes):
+            extraction = Extraction(plan, self._options, self._reject, notes)
+            runs = [self._store.keep(len(self._sources), ticks) for ticks in extraction.ticks()]
+            reason = reason or extraction.first_reject
+            if not runs:
+                continue
+            self._sources.append(
+                Source(table.name, table.unit, table.label, extraction.series(), runs)
+            )
+            codes = plan.header.transforms
+            self._codes.append({name: codes[i] for i, name in plan.values.items() if i in codes})
+            if lines := first_repeat(runs):
+                notes.append(
+                    f"{table.where(lines[1])} has the series and time of {table.unit} {lines[0]}. "
+                    "The later replaces the earlier, unless the clocks went back. If a column "
+                    f"tells series apart, name it with {option('series_column')}"
+                )
+        if len(self._sources) == before:
+            raise NoData(
+                f"{table.name} has no values" + (reason and f" that can be read. {reason}")
+            )
+
+    def _in_order(self, zone: str) -> list[Run]:
+        if zone not in self._ordered:
+            keep = self._store.keep_ordered
+            if zone == "UTC":
+                runs = [run if run.ordered else keep(run.source, run.read()) for run in self._runs]
+            else:
+                gaps: list[tuple[int, int, str]] = []
+                runs = [
+                    keep(*run) for run in localised(self._runs, zone, lambda *g: gaps.append(g))
+                ]
+                for source, line, time in gaps[:1]:
+                    self._note(
+                        f"{self._places[source]} {line}: clocks in {zone} skip {time}, so it is "
+                        "read as if they had not been changed yet. Are the times in another zone?"
+                    )
+            self._ordered[zone] = runs
+        return self._ordered[zone]
+
+    def _ticks(self, source: int, columns: Columns) -> Ticks:
+        count = len(columns["time"])
+        return Ticks(
+            names=self.series,
+            series=self._positions[source][columns["series"]],
+            time=columns["time"],
+            value=columns["value"],
+            released=columns["released"] if "released" in columns else np.full(count, NEVER),
+            ids=columns["ids"] if "ids" in columns else np.zeros(count, np.int64),
+            sources=self._places,
+            source=np.full(count, source),
+            position=columns["position"],
         )
-        yield ticks[np.argsort(ticks.progress, kind="stable")]
+
+    def _note(self, *notes: str) -> None:
+        for note in dict.fromkeys(notes):
+            self.notes.append(note)
+            self._tell(note)
 
 
-def read_files(paths: Sequence[str | Path], options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
-    return Recording([str(path) for path in paths])
+def read_files(
+    paths: Sequence[str | Path],
+    options: ReadOptions = _DEFAULTS,
+    tell: Callable[[str], object] = lambda note: None,
+) -> Recording:
+    """Read files of any supported kind. `-` is standard input, and `tell` is given each note."""
+    return Recording([str(path) for path in paths], options, tell)

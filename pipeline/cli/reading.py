@@ -1,5 +1,6 @@
 """Opening data files for a command, and `comove read`."""
 
+import io
 import sys
 import zoneinfo
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,13 +19,11 @@ SHOWN_REJECTS = 10
 def open_files(paths: Sequence[str], options: ReadOptions, flags: Mapping[str, Any]) -> Recording:
     """Flags win over the config."""
     try:
-        options = ReadOptions(**msgspec.structs.asdict(options) | dict(flags))
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    recording = read_files(paths, options)
-    for note in recording.notes:
-        warn(note)
-    return recording
+        options = msgspec.convert(msgspec.structs.asdict(options) | dict(flags), ReadOptions)
+    except msgspec.ValidationError as error:
+        problem, _, key = str(error).replace("`", "").partition(" - at $.")
+        raise InputError(f"--{key.replace('_', '-')}: {problem.lower()}") from None
+    return read_files(paths, options, warn)
 
 
 def warn_of(rejects: Iterable[Reject]) -> None:
@@ -42,6 +41,8 @@ def read(paths: Sequence[str], timezone: str, flags: Mapping[str, Any]) -> None:
     except (KeyError, ValueError, OSError):
         raise InputError(f"--timezone: {timezone!r} is not a zone such as Europe/Paris") from None
     with open_files(paths, ReadOptions(), flags) as recording:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         write_csv(recording, sys.stdout, timezone)
         sys.stdout.flush()
         warn_of(recording.rejects())

@@ -1,0 +1,93 @@
+"""Lines among the data that have no time: footnotes, totals, damage, or another table's names."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from connectors.errors import InputError
+from connectors.files import words
+from connectors.files.cells.numbers import is_missing, is_number
+from connectors.files.layout.plan import Plan
+from connectors.files.options import ReadOptions, option
+from connectors.files.table import Block, Mask, as_text, cell
+
+
+class Strays:
+    def __init__(self, plan: Plan, options: ReadOptions, notes: list[str]) -> None:
+        self._plan, self._table, self._notes = plan, plan.table, notes
+        self._chosen = options.header_line is not None
+        self._above = {_plain(row) for row in plan.header.rows}
+        self._text_lines, self._first_text, self._last_text = 0, 0, -9
+        self._next_table: int | None = None
+        self.ended = False
+
+    def sort_out(
+        self, block: Block, timed: Mask, problems: Mapping[int, str]
+    ) -> tuple[dict[int, str], Mask]:
+        """Why each line that is rejected is, and the lines that are of this table."""
+        reasons: dict[int, str] = {}
+        rows = np.flatnonzero(~timed)
+        columns = [as_text(column.take(rows)).to_pylist() for column in block.columns]
+        for row, cells in zip(rows.tolist(), zip(*columns, strict=True), strict=False):
+            if self._next_table is not None and timed[:row][self._since(block) :].any():
+                break
+            if reason := self._judge(int(block.lines[row]), cells, problems.get(row)):
+                reasons[row] = reason
+        if self._next_table is not None and timed[self._since(block) :].any():
+            self._end()
+            timed[self._since(block) :] = False
+        return reasons, timed
+
+    def report(self) -> None:
+        if self._text_lines:
+            count = "a line" if self._text_lines == 1 else f"{self._text_lines:,} lines"
+            where = f"{self._table.unit} {self._first_text}"
+            self._notes.append(f"{self._table.name}: skipped {count} of text, from {where}")
+
+    def _since(self, block: Block) -> int:
+        return int(np.searchsorted(block.lines, self._next_table or 0))
+
+    def _judge(self, line: int, cells: Sequence[str], problem: str | None) -> str | None:
+        plan = self._plan
+        label = " ".join(filter(None, (cell(cells, index) for index in plan.time.columns)))
+        values = [text for index in plan.values if not is_missing(text := cell(cells, index))]
+        if not values and (is_missing(label) or self._table.named):
+            return None
+        if _plain(cells) in self._above and not self._table.named:
+            # Files that were joined end to end repeat their header, but bring no new title.
+            if values and line - self._last_text <= 2 and not plan.keys:
+                self._next_table = self._next_table or line
+            return None
+        numbers = any(is_number(text, flags=True) for text in values)
+        if (
+            numbers
+            or self._table.named
+            or (label[:1].isdigit() and (values or (len(label) < 200 and _looks_like_data(label))))
+        ):
+            return f"the time {label[:80]!r} {problem}" if problem else "it has no time"
+        own = cell(plan.header.titles, plan.time.first)
+        if 2 * len(values) > len(plan.values) and (words.is_time(label) or label == own):
+            self._next_table = self._next_table or line
+        self._text_lines += 1
+        self._first_text, self._last_text = self._first_text or line, line
+        return None
+
+    def _end(self) -> None:
+        where = self._table.where(self._next_table or 0)
+        if not self._chosen:
+            first = self._table.head_lines[max(0, len(self._plan.header.rows) - 1)]
+            raise InputError(
+                f"{where} starts another table. Choose one by the line of its names, with "
+                f"{option('header_line', str(first), str(self._next_table))}"
+            )
+        self._notes.append(f"{where} starts another table, which is not read")
+        self.ended = True
+
+
+def _plain(cells: Sequence[str]) -> tuple[str, ...]:
+    return tuple(text.casefold() for text in cells if text)
+
+
+def _looks_like_data(text: str) -> bool:
+    """As a line with the wrong separator does, and a numbered footnote does not."""
+    return 3 * sum(map(str.isdigit, text)) > len(text)
