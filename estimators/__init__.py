@@ -10,6 +10,7 @@ from estimators.core.model import MODELS, Model
 from estimators.core.signals import Signal
 from estimators.multilevel_factor import MultilevelFactor
 from estimators.score_factor import ScoreFactor
+from estimators.trend_cycle import TrendCycle
 
 __all__ = [
     "MODELS",
@@ -23,4 +24,5 @@ __all__ = [
     "MultilevelFactor",
     "ScoreFactor",
     "Signal",
+    "TrendCycle",
 ]

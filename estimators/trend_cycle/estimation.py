@@ -1,0 +1,194 @@
+"""A fit from start to finish: lines, counts, unit roots, EM, and the split into trend and cycle."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size, student_tail
+from estimators.core.checks import DataError
+from estimators.core.compiled import Array, dense
+from estimators.trend_cycle.counts import choose_counts
+from estimators.trend_cycle.decomposition import directions, normalised, state_names
+from estimators.trend_cycle.detrending import Lines
+from estimators.trend_cycle.em import Steps, climb
+from estimators.trend_cycle.fit import TrendCycleFit
+from estimators.trend_cycle.roles import Roles
+from estimators.trend_cycle.start import as_observed, centred, changes_of, cold_start, components
+from estimators.trend_cycle.system import Layout, System
+from estimators.trend_cycle.timeline import timeline_of
+from estimators.trend_cycle.unit_roots import unit_root_tests
+
+# EM cannot turn the directions that the shocks reach, so it must not go on from one start for good.
+MOST_WARM_FITS = 3
+MOST_GROWTH = 1.05
+MOST_LOSS = 0.02
+"""Of log-likelihood per value, when an earlier fit's parameters meet the new rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """Everything that is settled before EM starts."""
+
+    steps: Steps
+    system: System
+    trends: int
+    walks: np.ndarray
+    unit_root_statistics: Array
+    cold_rows: int
+    warm_fits: int = 0
+
+
+def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCycleFit:
+    refuse_huge(panel)
+    series, values = list(panel.columns), dense(panel)
+    roles = Roles.of(model, series)
+    lines, drifts = Lines.of(values, series, roles.spans, roles.pools)
+    standard = lines.standardise(values)
+    setup = warm_setup(model, series, standard, roles, lines, start)
+    setup = setup or cold_setup(model, series, standard, roles, lines)
+    r, q = setup.system.impact.shape
+    _refuse_clashes(series, setup.trends, q - setup.trends)
+
+    found = climb(setup.steps, setup.system, model.tolerance, model.max_iterations)
+    earlier = _earlier_loadings(start, series)
+    system, factors = normalised(found.system, found.factors, earlier.get("loadings"))
+    weights = directions(system, factors, setup.trends, earlier)
+    shared = np.unique(roles.pools, return_index=True)[1]
+    n_params = len(shared) * (r + 1) + np.count_nonzero(lines.slopes[shared]) + len(series)
+    return TrendCycleFit(
+        model=model,
+        frame=panel,
+        params={
+            "intercepts": lines.intercepts,
+            "slopes": lines.slopes,
+            "scales": lines.scales,
+            "loadings": system.loadings,
+            "variances": system.variances,
+            "unit_roots": setup.walks,
+            "ar": np.array(np.hsplit(system.ar, model.lags)),
+            "impact": system.impact,
+            **weights,
+        },
+        std_errors={},
+        constants={
+            "spans": roles.spans,
+            "first_factors": system.first_factors,
+            "first_cov": system.first_cov,
+            "timeline": timeline_of(panel.index),
+            "cold_rows": setup.cold_rows,
+            "warm_fits": setup.warm_fits,
+            "loglik_per_value": float(found.path.max() / setup.steps.counts.sum()),
+            **_tails(system, setup, standard, weights["trend_weights"]),
+        },
+        diagnostics={
+            "stop": found.stop,
+            "iterations": len(found.path) - 1,
+            "kept": int(found.path.argmax()),
+            "falls": found.falls,
+            "logliks": (logliks := found.path - setup.steps.counts @ np.log(lines.scales)),
+            "largest_root": system.largest_root(),
+            "drift_statistics": drifts,
+            "unit_root_statistics": setup.unit_root_statistics,
+        },
+        loglik=float(logliks.max()),
+        n_params=int(n_params) + r * r * (model.lags - 1) + r * q - q * (q - 1) // 2,
+        n_rows=int(setup.steps.layout.steps.any(axis=1).sum()),
+        converged=found.stop == "tolerance",
+        seed=seed,
+    )
+
+
+def cold_setup(model: Any, series: list[str], standard: Array, roles: Roles, lines: Lines) -> Setup:
+    changes = changes_of(standard, roles.spans)
+    counts = choose_counts(model, centred(changes), series, int(roles.pools.max()) + 1)
+    loadings, factors = components(changes, counts.factors)
+    sums = np.zeros_like(loadings)
+    np.add.at(sums, roles.pools, loadings)
+    loadings = sums[roles.pools] / np.bincount(roles.pools)[roles.pools, np.newaxis]
+    own = standard - as_observed(factors @ loadings.T, roles.spans)
+    statistics, walks = unit_root_tests(own, lines.slopes != 0)
+    walks &= ~roles.stationary
+    return Setup(
+        Steps(Layout.of(standard, walks, roles.spans, model.lags), roles.pools),
+        cold_start(loadings, factors, own, walks, model.lags, counts.shocks),
+        counts.trends,
+        walks,
+        np.where(roles.stationary, np.nan, statistics),
+        cold_rows=len(standard),
+    )
+
+
+def warm_setup(
+    model: Any, series: list[str], standard: Array, roles: Roles, lines: Lines, start: Any
+) -> Setup | None:
+    """Where `start` left off, if it is a recent fit of the same model to much the same rows."""
+    if start is None or start.model != model or start.series != series or not start.converged:
+        return None
+    params, constants = start.params, start.constants
+    if (
+        constants["warm_fits"] >= MOST_WARM_FITS
+        or not 1 / MOST_GROWTH <= len(standard) / constants["cold_rows"] <= MOST_GROWTH
+        or ((params["slopes"] != 0) != (lines.slopes != 0)).any()
+    ):
+        return None
+    walks, ratios = np.array(params["unit_roots"]), params["scales"] / lines.scales
+    system = System.of(params, constants)
+    system = dataclasses.replace(
+        system,
+        loadings=system.loadings * ratios[:, np.newaxis],
+        variances=system.variances * ratios**2,
+    )
+    steps = Steps(Layout.of(standard, walks, roles.spans, model.lags), roles.pools)
+    if not steps.expect(system)[0] / steps.counts.sum() > constants["loglik_per_value"] - MOST_LOSS:
+        return None
+    return Setup(
+        steps,
+        system,
+        params["trend_weights"].shape[1],
+        walks,
+        start.diagnostics["unit_root_statistics"],
+        constants["cold_rows"],
+        constants["warm_fits"] + 1,
+    )
+
+
+def _refuse_clashes(series: list[str], trends: int, cycles: int) -> None:
+    numbered = {name.partition(".")[2] for name in state_names([], trends, cycles)}
+    for name in series:
+        if name in numbered:
+            raise DataError(
+                f"series {name!r} would share a state's name with trend or cycle number {name}: "
+                'rename it, as with frame.add_prefix("s")'
+            )
+
+
+def _earlier_loadings(start: Any, series: list[str]) -> dict[str, Array]:
+    """The loadings of `start` on its factors, trends and cycles, with 0 for new series."""
+    if start is None:
+        return {}
+    known = pd.DataFrame(start.params["loadings"], start.series)
+    loadings = known.reindex(series, fill_value=0.0).to_numpy()
+    parts = {key: loadings @ start.params[key] for key in ("trend_weights", "cycle_weights")}
+    return {"loadings": loadings, **parts}
+
+
+def _tails(system: System, setup: Setup, standard: Array, weights: Array) -> dict[str, Any]:
+    """What is usual on the fitted rows, for the signals."""
+    layout = setup.steps.layout
+    filtered, seen = system.filter(layout), layout.steps > 0
+    # The errors of the first rows are those of the vague start.
+    seen[np.flatnonzero(seen.any(axis=1))[: layout.depth + 1]] = False
+    rows = seen.any(axis=1)
+    sizes = row_size(np.maximum(filtered.distances[rows], 0), seen[rows].sum(axis=1), seen.shape[1])
+    squares = (seen * filtered.errors**2).sum(axis=0)
+    gaps = standard - filtered.factors @ weights @ (system.loadings @ weights).T
+    paths = [column[~np.isnan(column)] for column in gaps.T[~setup.walks]]
+    tails = [(np.sqrt(np.mean(path**2)), *student_tail(path)) for path in paths]
+    return {
+        "row_tail": pareto_tail(sizes),
+        "error_spreads": np.sqrt(squares / seen.sum(axis=0)),
+        "gap_tails": dense(np.reshape(tails, (-1, 3)).T),
+    }

@@ -1,0 +1,270 @@
+"""The Kalman filter and smoother, on a state that grows only while a series has a gap.
+
+The state is a stack of blocks of r numbers. The first `depth` are F_t, F_{t−1}, and so on. A series
+whose own part is a random walk is observed as its change since its last value, so it needs the
+factors of that time: its anchor. An anchor about to drop out of the lags gets a block of its own,
+shared by all series of the same span that were last seen in the same row.
+
+Vectors are one-column matrices and there are no array expressions, which keeps the compile short.
+"""
+
+import math
+
+import numpy as np
+
+from estimators.core.compiled import Array, kernel
+from estimators.trend_cycle.blas import add_product
+
+NONE = -1
+"""The age and the anchor of a series that has no last value to be compared with."""
+
+
+@kernel
+def schedule(
+    values: Array,
+    walks: np.ndarray,
+    spans: np.ndarray,
+    depth: int,
+    last: Array,
+    ages: np.ndarray,
+    homes: np.ndarray,
+    steps: np.ndarray,
+    anchors: np.ndarray,
+    sizes: np.ndarray,
+    moves: np.ndarray,
+) -> None:
+    """Lay out each row's state, and turn the `values` of random walks into changes.
+
+    `last`, `ages` and `homes` (where its anchor starts) are each series' running state. By row,
+    `steps` is how many shocks a cell's noise adds up, 0 if it says nothing; `sizes` counts blocks;
+    and block k is the mean of `moves[k, 1]` blocks of the row before, from `moves[k, 0]`.
+    """
+    for t in range(len(values)):
+        size = depth
+        for k in range(1, depth):
+            moves[t, k, 0], moves[t, k, 1] = k - 1, 1
+        for i in range(len(spans)):
+            if ages[i] != NONE:
+                ages[i] += 1
+                k = ages[i]
+                if k + spans[i] > depth:
+                    first, count, k = homes[i], spans[i] if homes[i] < depth else 1, depth
+                    while k < size and (moves[t, k, 0] != first or moves[t, k, 1] != count):
+                        k += 1
+                    if k == size:
+                        moves[t, k, 0], moves[t, k, 1] = first, count
+                        size += 1
+                homes[i] = k
+            value = values[t, i]
+            steps[t, i], anchors[t, i] = 0, homes[i]
+            if math.isnan(value):
+                continue
+            if not walks[i]:
+                steps[t, i] = 1
+                continue
+            if ages[i] != NONE:
+                steps[t, i], values[t, i] = ages[i], value - last[i]
+            last[i], ages[i], homes[i] = value, 0, 0
+        sizes[t] = size
+
+
+@kernel
+def _transition(matrix: Array, ar: Array, moves: np.ndarray) -> None:
+    r = len(ar)
+    for i in range(len(matrix)):
+        if i < r:
+            for j in range(ar.shape[1]):
+                matrix[i, j] = ar[i, j]
+        else:
+            first, count = moves[i // r, 0], moves[i // r, 1]
+            for block in range(first, first + count):
+                matrix[i, block * r + i % r] = 1 / count
+
+
+@kernel
+def _invert(matrix: Array, inverse: Array) -> float:
+    """Gauss-Jordan with pivoting, from the identity in `inverse`. Returns log |det|."""
+    size, log_det = len(matrix), 0.0
+    for k in range(size):
+        best = k
+        for i in range(k + 1, size):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        log_det += math.log(abs(matrix[best, k]))
+        scale = 1 / matrix[best, k]
+        for j in range(size):
+            matrix[best, j], matrix[k, j] = matrix[k, j], matrix[best, j] * scale
+            inverse[best, j], inverse[k, j] = inverse[k, j], inverse[best, j] * scale
+        for i in range(size):
+            share = matrix[i, k]
+            if i != k and share != 0:
+                for j in range(size):
+                    matrix[i, j] -= share * matrix[k, j]
+                    inverse[i, j] -= share * inverse[k, j]
+    return log_det
+
+
+@kernel
+def forward(
+    values: Array,
+    steps: np.ndarray,
+    anchors: np.ndarray,
+    sizes: np.ndarray,
+    moves: np.ndarray,
+    spans: np.ndarray,
+    depth: int,
+    loadings: Array,
+    precisions: Array,
+    ar: Array,
+    noise: Array,
+    mean: Array,
+    cov: Array,
+    factors: Array,
+    errors: Array,
+    log_dets: Array,
+    distances: Array,
+    trace: Array,
+) -> tuple[Array, Array]:
+    """Filter in information form, and return the last mean and covariance.
+
+    With Z and the errors v divided by their noise's spread (times `precisions`), J = Z'Z, u = Z'v
+    and M = (I + PJ)⁻¹, the update is P ← MP and a ← a + Pu. Each row gives log det(I + PJ) and
+    the squared distance v'v − u'Pu. A `trace` with room gets what `backward` needs.
+    """
+    count, r = loadings.shape
+    at = len(mean) * (len(mean) + 1)
+    for t in range(len(values)):
+        m, before = sizes[t] * r, len(mean)
+        wide, square, column = np.zeros((2, m, before)), np.zeros((5, m, m)), np.zeros((3, m, 1))
+        move, moved, pull, step = wide[0], wide[1], column[1], column[2]
+        expected, spread, shrink, information = square[0], square[1], square[2], square[3]
+        _transition(move, ar, moves[t])
+        add_product(column[0], 1.0, move, mean)
+        add_product(moved, 1.0, move, cov)
+        add_product(expected, 1.0, moved, move.T)
+        mean, cov = column[0], square[4]
+        for i in range(r):
+            for j in range(r):
+                expected[i, j] += noise[i, j]
+
+        design, error = np.zeros((1, count, m))[0], errors[t]
+        for i in range(count):
+            if steps[t, i] > 0:
+                scale, anchor = precisions[i] / math.sqrt(steps[t, i]), anchors[t, i]
+                error[i, 0] = scale * values[t, i]
+                scale /= spans[i]
+                for block in range(spans[i]):
+                    old = anchor + block if anchor < depth else anchor
+                    for j in range(r):
+                        design[i, block * r + j] += scale * loadings[i, j]
+                        if anchor != NONE:
+                            design[i, old * r + j] -= scale * loadings[i, j]
+        add_product(error, -1.0, design, mean)
+        add_product(pull, 1.0, design.T, error)
+        add_product(information, 1.0, design.T, design)
+        add_product(spread, 1.0, expected, information)
+        for j in range(m):
+            spread[j, j] += 1
+            shrink[j, j] = 1
+        log_dets[t] = _invert(spread, shrink)
+        add_product(cov, 1.0, shrink, expected)
+        add_product(step, 1.0, cov, pull)
+        add_product(distances[t], 1.0, error.T, error)
+        for i in range(m):
+            mean[i, 0] += step[i, 0]
+            distances[t, 0, 0] -= step[i, 0] * pull[i, 0]
+            if i < r:
+                factors[t, i] = mean[i, 0]
+            for j in range(i):
+                cov[i, j] = cov[j, i] = (cov[i, j] + cov[j, i]) / 2
+
+        for i in range(m if len(trace) else 0):
+            trace[at, 0], trace[at, 1] = mean[i, 0], pull[i, 0]
+            for j in range(m):
+                at += 1
+                trace[at, 0], trace[at, 1] = cov[i, j], shrink[i, j]
+                trace[at, 2] = information[i, j]
+            at += 1
+    return mean, cov
+
+
+@kernel
+def backward(
+    trace: Array,
+    sizes: np.ndarray,
+    moves: np.ndarray,
+    depth: int,
+    ar: Array,
+    views: np.ndarray,
+    factors: Array,
+    view_means: Array,
+    view_squares: Array,
+    past: Array,
+    cross: Array,
+    shock: Array,
+) -> None:
+    """Smooth by de Jong's recursion, which inverts nothing and so allows a singular state.
+
+    Each of `views` (row, span, anchor; by row) is a combination of blocks that some series
+    observes, and gets its smoothed first and second moments. With the score ρ and curvature N
+    before row t, `past`, `cross` and `shock` get the sums of E[α α'] of the row before, of
+    ρ α̂' − N T P, and of ρρ' − N.
+    """
+    r, at, view = len(ar), len(trace), len(views) - 1
+    m = sizes[-1] * r
+    score, curve = np.zeros((1, m, 1))[0], np.zeros((1, m, m))[0]
+    for t in range(len(sizes) - 1, -2, -1):
+        m, after = (sizes[t] if t >= 0 else depth) * r, len(score)
+        wide, square, column = np.zeros((2, after, m)), np.zeros((7, m, m)), np.zeros((4, m, 1))
+        move, moved, mean, pull, own_score = wide[0], wide[1], column[0], column[1], column[2]
+        cov, shrink, information, own_curve = square[0], square[1], square[2], square[3]
+        weighed, second = square[4], square[5]
+        at -= m * (m + 1)
+        for i in range(m):
+            k = at + i * (m + 1)
+            mean[i, 0], pull[i, 0] = trace[k, 0], trace[k, 1]
+            for j in range(m):
+                k += 1
+                cov[i, j] = second[i, j] = trace[k, 0]
+                shrink[i, j], information[i, j] = trace[k, 1], trace[k, 2]
+
+        if t + 1 < len(sizes):
+            _transition(move, ar, moves[t + 1])
+        add_product(moved, 1.0, curve, move)
+        add_product(own_curve, 1.0, move.T, moved)
+        add_product(own_score, 1.0, move.T, score)
+        add_product(mean, 1.0, cov, own_score)
+        add_product(weighed, 1.0, own_curve, cov)
+        add_product(second, -1.0, cov, weighed)
+        add_product(cross, -1.0, moved, cov)
+        for i in range(m):
+            pull[i, 0] += own_score[i, 0]
+            for j in range(m):
+                second[i, j] += mean[i, 0] * mean[j, 0]
+                if max(i, j) < len(past) and t + 1 < len(sizes):
+                    past[i, j] += second[i, j]
+                    if i < r:
+                        cross[i, j] += score[i, 0] * mean[j, 0]
+                    if max(i, j) < r:
+                        shock[i, j] += score[i, 0] * score[j, 0] - curve[i, j]
+            if i < r and t >= 0:
+                factors[t, i] = mean[i, 0]
+
+        while view >= 0 and views[view, 0] == t:
+            span, anchor, narrow = views[view, 1], views[view, 2], np.zeros((2, r, m))
+            weights = narrow[0]
+            for block in range(span):
+                old = anchor + block if anchor < depth else anchor
+                for j in range(r):
+                    weights[j, block * r + j] += 1 / span
+                    if anchor != NONE:
+                        weights[j, old * r + j] -= 1 / span
+            add_product(view_means[view], 1.0, weights, mean)
+            add_product(narrow[1], 1.0, weights, second)
+            add_product(view_squares[view], 1.0, narrow[1], weights.T)
+            view -= 1
+
+        score, curve = column[3], square[6]
+        add_product(score, 1.0, shrink.T, pull)
+        add_product(information, 1.0, own_curve, shrink)
+        add_product(curve, 1.0, shrink.T, information)

@@ -1,0 +1,160 @@
+"""The state-space form: its parameters, the layout of some rows, and the passes over them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from estimators.core.compiled import Array, dense
+from estimators.trend_cycle import kernels
+from estimators.trend_cycle.blas import link
+from estimators.trend_cycle.kernels import NONE
+
+_NO_TRACE = np.empty((0, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Standardised rows as the kernels take them. See `kernels.schedule`."""
+
+    values: Array
+    steps: np.ndarray
+    anchors: np.ndarray
+    sizes: np.ndarray
+    moves: np.ndarray
+    spans: np.ndarray
+    depth: int
+
+    @classmethod
+    def of(
+        cls,
+        standard: Array,
+        walks: np.ndarray,
+        spans: np.ndarray,
+        lags: int,
+        memory: Mapping[str, np.ndarray] | None = None,
+    ) -> Self:
+        """`memory` holds what earlier rows left behind, and is moved over these."""
+        rows, count = standard.shape
+        memory = memory or blank_memory(count)
+        values, depth = dense(standard), depth_of(lags, spans)
+        steps, anchors = np.empty((2, rows, count), np.int64)
+        sizes, moves = np.empty(rows, np.int64), np.empty((rows, depth + count, 2), np.int64)
+        running = memory["last"], memory["ages"], memory["homes"]
+        kernels.schedule(values, walks, spans, depth, *running, steps, anchors, sizes, moves)
+        return cls(values, steps, anchors, sizes, moves, spans, depth)
+
+
+def blank_memory(count: int) -> dict[str, np.ndarray]:
+    return {"last": np.zeros(count), "ages": np.full(count, NONE), "homes": np.full(count, NONE)}
+
+
+def depth_of(lags: int, spans: np.ndarray) -> int:
+    """How many rows of factors the state always holds."""
+    return max(lags, int(spans.max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    factors: Array
+    errors: Array
+    """One-step errors over their own noise's spread, 0 where a cell says nothing."""
+    log_dets: Array
+    distances: Array
+    """Each row's squared Mahalanobis distance."""
+    mean: Array
+    cov: Array
+    trace: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """See `kernels.backward`."""
+
+    factors: Array
+    view_means: Array
+    view_squares: Array
+    past: Array
+    cross: Array
+    shock: Array
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """x_t = Λ F_t + ξ_t and F_t = A (F_{t−1}', …, F_{t−p}')' + H u_t, for standardised series."""
+
+    loadings: Array
+    variances: Array
+    ar: Array
+    """The p matrices side by side."""
+    impact: Array
+    first_factors: Array
+    first_cov: Array
+    """Each block before the first row is independently normal with this mean and covariance."""
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any], constants: Mapping[str, Any]) -> Self:
+        return cls(
+            dense(params["loadings"]),
+            dense(params["variances"]),
+            dense(np.hstack(params["ar"])),
+            dense(params["impact"]),
+            dense(constants["first_factors"]),
+            dense(constants["first_cov"]),
+        )
+
+    @property
+    def lags(self) -> int:
+        return int(self.ar.shape[1] // len(self.ar))
+
+    @property
+    def noise(self) -> Array:
+        return self.impact @ self.impact.T
+
+    def largest_root(self) -> float:
+        companion = np.vstack([self.ar, np.eye(self.ar.shape[1])[: -len(self.ar)]])
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+
+    def prior(self, depth: int) -> tuple[Array, Array]:
+        mean = np.tile(self.first_factors, depth).reshape(-1, 1)
+        return mean, np.kron(np.eye(depth), self.first_cov)
+
+    def filter(
+        self, layout: Layout, state: tuple[Array, Array] | None = None, *, trace: bool = False
+    ) -> Filtered:
+        (rows, count), r = layout.values.shape, len(self.ar)
+        mean, cov = state or self.prior(layout.depth)
+        factors, log_dets = np.empty((rows, r)), np.empty(rows)
+        errors, distances = np.zeros((rows, count, 1)), np.zeros((rows, 1, 1))
+        kept = _NO_TRACE
+        if trace:
+            sizes, m = r * layout.sizes, len(mean)
+            kept = np.zeros((m * (m + 1) + sizes @ (sizes + 1), 3))
+            kept[: m * (m + 1), 0] = np.hstack([mean, cov]).ravel()
+        link()
+        mean, cov = kernels.forward(
+            *(layout.values, layout.steps, layout.anchors, layout.sizes, layout.moves),
+            *(layout.spans, layout.depth, self.loadings, self.variances**-0.5, self.ar, self.noise),
+            *(mean, cov, factors, errors, log_dets, distances, kept),
+        )
+        return Filtered(factors, errors[..., 0], log_dets, distances.ravel(), mean, cov, kept)
+
+    def smooth(self, layout: Layout, filtered: Filtered, views: Any = ()) -> Smoothed:
+        """`filtered` must have its trace."""
+        views = np.asarray(views, np.int64).reshape(-1, 3)
+        r, wide = self.ar.shape
+        factors, means = np.empty_like(filtered.factors), np.zeros((len(views), r, 1))
+        sums = np.zeros((wide, wide)), np.zeros((r, wide)), np.zeros((r, r))
+        squares = np.zeros((len(views), r, r))
+        kernels.backward(
+            *(filtered.trace, layout.sizes, layout.moves, layout.depth, self.ar),
+            *(views, factors, means, squares, *sums),
+        )
+        return Smoothed(factors, means[..., 0], squares, *sums)
+
+    def loglik(self, filtered: Filtered, counts: np.ndarray, log_steps: float) -> float:
+        """From the cells that each series gives, and the sum of the logs of their steps."""
+        own = counts @ np.log(2 * math.pi * self.variances) + log_steps
+        return -0.5 * float(own + filtered.log_dets.sum() + filtered.distances.sum())

@@ -1,0 +1,36 @@
+"""Which series' own parts are random walks: the PANIC test of Bai and Ng (2004)."""
+
+import math
+
+import numpy as np
+
+from estimators.core.compiled import Array
+
+CRITICAL = -1.95
+CRITICAL_DETRENDED = -2.61
+"""At 5%: of Dickey and Fuller's statistic without a constant, and of its Brownian bridge form."""
+
+
+def unit_root_tests(own: Array, detrended: np.ndarray) -> tuple[Array, np.ndarray]:
+    """Each column's statistic, and whether it leaves the unit root standing."""
+    lags = int(4 * (min(own.shape) / 100) ** 0.25)
+    statistics = np.empty(own.shape[1])
+    for i, column in enumerate(own.T):
+        rows = np.flatnonzero(~np.isnan(column))
+        path = column[rows] - column[rows[0]]
+        if detrended[i]:
+            path -= path[-1] * (rows - rows[0]) / (rows[-1] - rows[0])
+        statistics[i] = dickey_fuller(path, min(lags, len(path) // 8))
+    return statistics, statistics > np.where(detrended, CRITICAL_DETRENDED, CRITICAL)
+
+
+def dickey_fuller(path: Array, lags: int) -> float:
+    """The augmented statistic, without a constant."""
+    if np.abs(path).max() < 1e-8:  # the factors are as many as the series, and leave nothing
+        return -math.inf
+    changes = np.diff(path)
+    columns = [changes[lags - k : -k] for k in range(1, lags + 1)]
+    table = np.column_stack([*columns, path[lags:-1], changes[lags:]])
+    (level, slope), (_, left) = np.linalg.qr(table, "r")[-2:, -2:]
+    freedom = len(table) - lags - 1
+    return float(np.sign(level) * slope * math.sqrt(freedom) / max(abs(left), 1e-12))
