@@ -42,12 +42,16 @@ class ReadOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     ] = None
     header_line: Annotated[
         int | None,
-        Meta(ge=0, description="The line that holds the column names, or 0 if there is none."),
+        Meta(description="The line that holds the column names, or 0 if there is none."),
     ] = None
     same_columns: Annotated[
         Literal["join", "separate"] | None,
         Meta(description="Whether columns of one name in several files are one series or many."),
     ] = None
+
+    def __post_init__(self) -> None:
+        if self.header_line is not None and self.header_line < 0:
+            raise ValueError("header_line: it must be a line's number, or 0 for no header")
 
 
 def option(key: str, *values: str) -> str:

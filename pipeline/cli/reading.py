@@ -19,10 +19,9 @@ SHOWN_REJECTS = 10
 def open_files(paths: Sequence[str], options: ReadOptions, flags: Mapping[str, Any]) -> Recording:
     """Flags win over the config."""
     try:
-        options = msgspec.convert(msgspec.structs.asdict(options) | dict(flags), ReadOptions)
-    except msgspec.ValidationError as error:
-        problem, _, key = str(error).replace("`", "").partition(" - at $.")
-        raise InputError(f"--{key.replace('_', '-')}: {problem.lower()}") from None
+        options = ReadOptions(**msgspec.structs.asdict(options) | dict(flags))
+    except ValueError as error:
+        raise InputError(str(error)) from None
     return read_files(paths, options, warn)
 
 

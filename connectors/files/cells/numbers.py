@@ -50,6 +50,11 @@ def is_number(text: str, *, flags: bool = False) -> bool:
     return any(read(text, decimal, flags=flags) is not None for decimal in _DIGITS)
 
 
+def is_garbled(text: str) -> bool:
+    """Mostly digits, as a line with the wrong separator is and a numbered footnote is not."""
+    return text[:1].isdigit() and 3 * sum(map(str.isdigit, text)) > len(text)
+
+
 def read(text: str, decimal: str, *, flags: bool = False) -> float | None:
     """The number, or None if it is none. `flags` allows the letters that Eurostat appends.
 

@@ -64,16 +64,23 @@ def _likeliest(table: Table, top: int, options: ReadOptions) -> tuple[int, str] 
     rows = table.head[top:]
     filled = sum(sum(map(bool, row)) > 1 for row in rows)
     found = []
+    # A row that has a date in it is data, or a detail such as the date of release.
+    undated = [
+        row
+        for row in table.head[max(0, top - 1) : top + _TOP]
+        if not any(not NUMBER.fullmatch(text) and shape_of(text) for text in row[:2])
+    ]
+    undated = table.head[:1] if table.named else undated
     for index in range(max(map(len, rows), default=0)):
         cells = [cell(row, index) for row in rows]
-        above = [cell(row, index) for row in table.head[max(0, top - 1) : top + _TOP]]
+        above = [cell(row, index) for row in undated]
         names = [text for text in above if text and not text[0].isdigit() and text[0] != "-"]
-        name = next(filter(words.mentions_time, reversed(names[:1] if table.named else names)), "")
+        name = next(filter(words.mentions_time, reversed(names)), "")
         texts = any(not NUMBER.fullmatch(text) and shape_of(text) for text in spread(cells, 20))
         if not (name or texts or index == 0 or not names):
             continue
         kind = kind_of(cells, options.time_unit)
-        if kind is None or not (name or kind == "text" or _runs_like_time(cells, names)):
+        if kind is None or not (name or kind == "text" or _runs_like_time(cells, names, kind)):
             continue
         times = [text for text in cells if looks_like(text, kind)]
         if 5 * len(times) >= filled or name:
@@ -104,12 +111,12 @@ def _merit(name: str, kind: str) -> int:
     return 5 if kind == "text" else 0 if kind in ("s", "excel") else 2
 
 
-def _runs_like_time(cells: Sequence[str], names: Sequence[str]) -> bool:
+def _runs_like_time(cells: Sequence[str], names: Sequence[str], kind: str) -> bool:
     if any(words.is_field(name) or words.fold(name) in words.ID for name in names):
         return False
     numbers = [float(text.replace(",", ".")) for text in cells if NUMBER.fullmatch(text)]
     rises = [later > earlier for earlier, later in pairwise(numbers) if later != earlier]
-    return not 0.1 * len(rises) < sum(rises) < 0.9 * len(rises)
+    return min(rises.count(True), rises.count(False)) <= max(kind == "digits", 0.1 * len(rises))
 
 
 def _start(rows: Sequence[Sequence[str]], top: int, time: int, kind: str) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from connectors.files import words
 from connectors.files.cells.dates import shape_of
-from connectors.files.cells.numbers import is_number
+from connectors.files.cells.numbers import is_garbled, is_number
 from connectors.files.layout.body import Body
 from connectors.files.options import ReadOptions, option
 from connectors.files.table import Table, cell
@@ -85,10 +85,11 @@ class _Above:
         if wordy and words.mentions_time(self._label(wordy[-1])):
             return wordy[-1]
         unlabelled = [r for r in filled if not self._label(r) and all(self._cells(r))]
-        if unlabelled and sum(r > unlabelled[0] and bool(self._label(r)) for r in filled) != 1:
-            # Not the names of another table, further up.
-            if not self._numbers(unlabelled[0]) or not wordy:
-                return unlabelled[0]
+        for first in unlabelled[:1]:
+            # One labelled row below it would be the names, and several are details of the series.
+            labelled = sum(r > first and bool(self._label(r)) for r in filled)
+            if labelled != 1 and not (wordy and self._numbers(first)):
+                return first
         full = [r for r in wordy if 2 * sum(map(bool, self._cells(r))) > len(self._numeric)]
         plain = [r for r in filled if not any(map(str.isdigit, self._label(r)))]
         return next(reversed(full or wordy or plain), None)
@@ -96,7 +97,11 @@ class _Above:
     def spoilt(self, main: int) -> int:
         """Where the data starts, counting first rows whose time is damaged."""
         start = len(self._rows)
-        while start - 1 > main and self._numbers(start - 1) and not self._units(start - 1):
+        while start - 1 > main and not self._units(start - 1):
+            if not self._numbers(start - 1) and not (
+                main >= 0 and is_garbled(self._label(start - 1))
+            ):
+                break
             start -= 1
         return start
 
@@ -107,10 +112,10 @@ class _Above:
                 return [r]
         first = main
         while first and self._lines[first - 1] + 1 == self._lines[first]:
-            if not any(self._cells(first - 1)) or self._title(first - 1):
+            if not self._reaches(first - 1) or self._title(first - 1):
                 break
             first -= 1
-        others = [r for r in range(first, start) if r != main and any(self._cells(r))]
+        others = [r for r in range(first, start) if r != main and self._reaches(r)]
         levels = sorted([main, *filter(self._is_level, others)])
         for r in sorted(set(others) - set(levels), key=lambda r: abs(r - main)):
             if len(self._told_apart([*levels, r])) > len(self._told_apart(levels)):
@@ -120,17 +125,17 @@ class _Above:
     def joined(self, levels: Sequence[int]) -> list[str]:
         levels = sorted(levels)
         width = max(len(self._rows[r]) for r in levels)
-        named = [r for r in levels if any(self._cells(r))] or levels
+        last = next((r for r in reversed(levels) if any(self._cells(r))), levels[-1])
         parts: list[list[str]] = [[] for _ in range(width)]
-        for r in named:
+        for r in levels:
             group = ""
             for index in range(width):
                 text = cell(self._rows[r], index)
                 if index == self._time and (words.is_time(text) or self._labels_level(r)):
                     text = group = ""
                 # A merged cell has its text in its first column only.
-                group = text or (group if r != named[-1] else "")
-                if group and (text or cell(self._rows[named[-1]], index)):
+                group = text or (group if r != last else "")
+                if group and (text or cell(self._rows[last], index)):
                     parts[index].append(group)
         return [".".join(dict.fromkeys(own)) for own in parts]
 
@@ -148,6 +153,10 @@ class _Above:
 
     def _cells(self, r: int) -> list[str]:
         return [cell(self._rows[r], index) for index in self._numeric]
+
+    def _reaches(self, r: int) -> bool:
+        """Whether the row has text over the values, or over the times of tables side by side."""
+        return any(self._cells(r)) or sum(map(bool, self._rows[r])) > 1
 
     def _title(self, r: int) -> bool:
         row = self._rows[r]
@@ -169,7 +178,7 @@ class _Above:
 
     def _is_level(self, r: int) -> bool:
         describes = any(len(text.split()) > 4 or len(text) > 48 for text in self._cells(r))
-        if self._units(r) or describes:
+        if self._units(r) or describes or not any(self._cells(r)):
             return False
         return not self._label(r) or (self._labels_level(r) and all(self._cells(r)))
 

@@ -49,9 +49,9 @@ def plans_for(table: Table, options: ReadOptions, notes: list[str]) -> list[Plan
     if options.time_column is None:
         table = across.by_period(table) or table
     body = find_body(table, options)
-    if body is None or not _is_sure(table, body, options):
-        if turned := across.by_time(table):
-            table, body = turned, find_body(turned, ReadOptions())
+    unsure = body is None or not _is_sure(table, body, options)
+    if unsure and (turned := across.by_time(table)):
+        table, body = turned, find_body(turned, ReadOptions())
     if body is None:
         rows = [row for row in table.head if any(row)]
         if len(rows) < 2:
@@ -242,7 +242,7 @@ class _Planner:
         cells = self._cells[index]
         counts = cells in ([str(n + first) for n in range(len(cells))] for first in (0, 1))
         before = index < self._body.time and all(map(str.isdecimal, cells))
-        return bool(unnamed and (counts or (before and not self._title(index))))
+        return bool(unnamed and (counts and before if self._title(index) else counts or before))
 
     def _unique_names(self, values: Sequence[int]) -> dict[int, str]:
         names = {index: self._header.names[index] or f"column{index + 1}" for index in values}

@@ -6,7 +6,8 @@ import numpy as np
 
 from connectors.errors import InputError
 from connectors.files import words
-from connectors.files.cells.numbers import is_missing, is_number
+from connectors.files.cells.dates import shape_of
+from connectors.files.cells.numbers import is_garbled, is_missing, is_number
 from connectors.files.layout.plan import Plan
 from connectors.files.options import ReadOptions, option
 from connectors.files.table import Block, Mask, as_text, cell
@@ -59,11 +60,7 @@ class Strays:
                 self._next_table = self._next_table or line
             return None
         numbers = any(is_number(text, flags=True) for text in values)
-        if (
-            numbers
-            or self._table.named
-            or (label[:1].isdigit() and (values or (len(label) < 200 and _looks_like_data(label))))
-        ):
+        if numbers or self._table.named or is_garbled(label) or (values and shape_of(label)):
             return f"the time {label[:80]!r} {problem}" if problem else "it has no time"
         own = cell(plan.header.titles, plan.time.first)
         if 2 * len(values) > len(plan.values) and (words.is_time(label) or label == own):
@@ -86,8 +83,3 @@ class Strays:
 
 def _plain(cells: Sequence[str]) -> tuple[str, ...]:
     return tuple(text.casefold() for text in cells if text)
-
-
-def _looks_like_data(text: str) -> bool:
-    """As a line with the wrong separator does, and a numbered footnote does not."""
-    return 3 * sum(map(str.isdigit, text)) > len(text)

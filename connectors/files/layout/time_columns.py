@@ -61,7 +61,10 @@ def time_columns(
     others: list[tuple[int, Callable[[str], str]]] = []
     dates = sample(first)
     if 2 * sum(shape_of(text) == "year" for text in dates) > len(dates):
-        if (index := find(words.MONTH | words.QUARTER, is_period, near=True)) is not None or (index := find(words.MONTH - {"period", "periode"}, numbers(2), False)) is not None:
+        index = find(words.MONTH | words.QUARTER, is_period, near=True)
+        if index is None:
+            index = find(words.MONTH - {"period", "periode"}, numbers(2), near=False)
+        if index is not None:
             others.append((index, "-{}".format))
         elif (index := find(words.QUARTER, numbers(1), near=False)) is not None:
             return TimeColumns(first, ((index, "-Q{}".format),))

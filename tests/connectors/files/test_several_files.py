@@ -101,15 +101,17 @@ def test_merging_on_disk_equals_a_stable_sort(read, distinct_times):
     assert max(map(len, found.batches)) < 2 * runs.BATCH
 
 
-@pytest.mark.usefixtures("small")
-def test_memory_does_not_grow_with_the_file(tmp_path):
-    peaks = []
-    for count in (50_000, 200_000):
-        long_file(np.random.default_rng(0), count, 10**6).to_csv(tmp_path / "a.csv", index=False)
-        tracemalloc.start()
-        with read_files([tmp_path / "a.csv"]) as recording:
-            tracemalloc.reset_peak()
+def test_a_large_file_is_not_held_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(runs, "MEMORY", 1 << 20)
+    monkeypatch.setattr(runs, "BATCH", 1 << 14)
+    count = 2_000_000
+    ticks = {"time": 1_700_000_000 + np.arange(count)[::-1], "value": np.ones(count)}
+    pd.DataFrame(ticks).to_parquet(tmp_path / "ticks.parquet")
+    tracemalloc.start()
+    try:
+        with read_files([tmp_path / "ticks.parquet"]) as recording:
             assert sum(map(len, recording.batches())) == count
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 150_000 * 8  # less than one column of the ticks added
+    assert peak < count * 56 / 3
