@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,11 @@ from estimators.core.checks import DataError, as_panel
 from estimators.core.filter import Filter
 from estimators.core.model import Model
 from estimators.core.plain import from_plain, to_plain
+from estimators.core.plot import panels, plot_states, series_panels
 from estimators.core.summary import Summary
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 FORMAT = 1
 
@@ -111,6 +115,17 @@ class Fit:
             "invertible": "yes" if self.invertible else "NO",
         }
         return Summary.of(repr(self.model), facts, self.tables())
+
+    def plot(self, series: str | None = None) -> "Figure":
+        """The filtered states as a Plotly figure.
+
+        A model that gives each series a trend and a cycle shows those of `series`, or of the first.
+        """
+        if series is not None and series not in self.series:
+            raise DataError(f"series {series!r} is not one of {', '.join(self.series)}")
+        names = list(self.states.columns)
+        own = series_panels(names, series or self.series[0])
+        return plot_states(self.states, panels(names, self.series) + own)
 
     def __repr__(self) -> str:
         return f"<fit of {self.model!r} to {len(self.series)} series, loglik {self.loglik:.2f}>"

@@ -106,11 +106,22 @@ def demo(
         Path | None,
         Option(metavar="DIR", help="Where to put it all. [default: a temporary folder]"),
     ] = None,
+    serve: Annotated[
+        bool, Option("--serve", help="Replay at a watchable pace, on the live page.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        Argument(metavar="[PORT]", min=0, max=65535, help="For --serve. [default: a free one]"),
+    ] = None,
+    host: Host = None,
 ) -> None:
     """Run the whole pipeline on real data, with no set-up."""
+    if port is not None and not serve:
+        raise InputError(f"{port}: name a port after --serve")
+    address = _address(host, (port or 0) if serve else None)
     from pipeline.cli import files
 
-    files.demo(out)
+    files.demo(out, address)
 
 
 @app.command()
@@ -273,6 +284,19 @@ def score(
     from pipeline.cli import score as command
 
     command.score(folder, monitor=monitor, since=since, until=until, csv=csv)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write it here. [default: DIR/report.html]")
+    ] = None,
+) -> None:
+    """Write a run's charts and scorecard as one self-contained HTML file."""
+    from pipeline.cli import files
+
+    files.report(folder, out)
 
 
 @app.command()

@@ -31,6 +31,9 @@ from pipeline.workers import Workers
 if TYPE_CHECKING:
     from pipeline.web.site import Site
 
+DEMO_SECONDS = 90
+"""How long the demo lasts when someone is watching."""
+
 
 def run(
     path: Path,
@@ -59,13 +62,12 @@ def _showing(config: Config, out: Path, serve: tuple[str, int] | None) -> Iterat
     if serve is None:
         yield None
         return
-    from pipeline.web.site import folder_site
+    from pipeline.web.site import open_site
 
-    with folder_site(config, out, *serve) as site:
+    with open_site(config, *serve, out) as site:
         say(f"The page is at {site.url}", "bold")
         yield site
         with suppress(KeyboardInterrupt):
-            site.vitals.finished = True
             say(f"The page stays at {site.url} until you press Ctrl-C.", "bold")
             while True:
                 time.sleep(3600)
@@ -84,7 +86,8 @@ def _replay(
     cap_threads()
     with open_files(inputs, config.files, flags) as recording:
         _check_series(config.monitors, recording.series)
-        with OutputFolder(out) as folder, Workers(config.dask) as workers:
+        open_folder = site.open_folder if site else OutputFolder
+        with open_folder(out) as folder, Workers(config.dask) as workers:
             replay = Replay(config, recording, folder, workers)
             if replay.resumed:
                 warn(f"carrying on from the checkpoint in {out}")
@@ -96,12 +99,21 @@ def _replay(
     summarise(out, replay.monitors)
 
 
-def demo(out: Path | None) -> None:
+def demo(out: Path | None, serve: tuple[str, int] | None = None) -> None:
     folder = out or Path(tempfile.mkdtemp(prefix="comove-demo-"))
-    config, inputs = write_demo(folder)
+    path, inputs = write_demo(folder)
+    config, results = load_config(path), folder / "results"
     say("Replaying real oil prices and US macro data. Each model is refitted on Dask as it goes.")
-    run(config, inputs, folder / "results", {}, flush=True)
-    say(f"The config is {config}, and the data is beside it.")
+    with _showing(config, results, serve) as site:
+        _replay(config, inputs, results, {}, site, flush=True, seconds=DEMO_SECONDS if site else 0)
+        say(f"The config is {path}, and the data is beside it.")
+        report(results, None, config.name)
+
+
+def report(folder: Path, out: Path | None, name: str | None = None) -> None:
+    from pipeline.web.report import write_report
+
+    say(f"Open the report in a browser: {write_report(folder, out, name)}", "bold")
 
 
 def init(inputs: Sequence[str], out: Path | None, flags: Mapping[str, Any]) -> None:

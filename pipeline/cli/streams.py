@@ -37,9 +37,9 @@ def run(
     with ExitStack() as stack:
         site = None
         if serve:
-            from pipeline.web.site import kafka_site
+            from pipeline.web.site import open_site
 
-            site = stack.enter_context(kafka_site(config, *serve))
+            site = stack.enter_context(open_site(config, *serve))
             log.info("The page is at %s", site.url)
         service = Service(config, ending=ending, backfill=stored)
         if site:

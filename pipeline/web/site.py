@@ -1,15 +1,23 @@
 """All that `--serve` offers, put together for a run on Kafka or on files."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from connectors.folder import OutputFolder
+from connectors.messages import OUTPUT_OF, Message
+from connectors.stored import Changes
 from pipeline.config import Config
 from pipeline.live.health import Health
+from pipeline.live.service import cluster_of
 from pipeline.replay.run import Replay
+from pipeline.web.board import About, Board
+from pipeline.web.page import Page
 from pipeline.web.probes import probe_routes
 from pipeline.web.server import serving
+from pipeline.web.source import FolderSource, Source
+from pipeline.web.topics import TopicSource
 from pipeline.web.vitals import Vitals
 from pipeline.workers import Workers
 
@@ -19,30 +27,47 @@ class Site:
     url: str
     vitals: Vitals
 
+    def open_folder(self, path: Path) -> OutputFolder:
+        """The output folder of a file run, with the vitals counting what goes in."""
+        return _CountedFolder(path, self.vitals.health)
+
     def watch_replay(
         self, replay: Replay, workers: Workers, ticks: int, progress: Callable[[float], None]
     ) -> Callable[[float], None]:
         """Returns `progress` with the vitals listening in."""
-        health = Health()
-        self.vitals.watch(health, {"monitor": health.monitor}, workers, replay.monitors.values)
+        vitals, health = self.vitals, self.vitals.health
+        health.monitor.confirm(ticks)
+        vitals.watch(health, {"monitor": health.monitor}, workers, replay.monitors.values)
 
         def told(share: float) -> None:
-            health.ticks = max(health.ticks, int(share * ticks))
+            vitals.replayed = max(share, vitals.replayed or 0)
+            health.ticks = int(vitals.replayed * ticks)
             health.monitor.confirm(ticks - health.ticks)
             progress(share)
 
         return told
 
 
-@contextmanager
-def kafka_site(config: Config, host: str, port: int) -> Iterator[Site]:
-    vitals = Vitals(config)
-    with serving(probe_routes(vitals), host, port) as url:
-        yield Site(url, vitals)
+class _CountedFolder(OutputFolder):
+    def __init__(self, path: Path, health: Health) -> None:
+        super().__init__(path)
+        self._published = health.published
+
+    def commit(self, messages: Sequence[Message], changes: Changes) -> None:
+        super().commit(messages, changes)
+        self._published.update(OUTPUT_OF[type(message)] for message in messages)
 
 
 @contextmanager
-def folder_site(config: Config, folder: Path, host: str, port: int) -> Iterator[Site]:
+def open_site(config: Config, host: str, port: int, folder: Path | None = None) -> Iterator[Site]:
+    """Serve the outputs in `folder`, or else those on Kafka."""
+    board = Board(config.name, {name: About.of(m) for name, m in config.monitors.items()})
     vitals = Vitals(config)
-    with serving(probe_routes(vitals), host, port) as url:
+    source: Source
+    if folder is None:
+        source = TopicSource(board, cluster_of(config))
+    else:
+        source, vitals.replayed = FolderSource(board, folder), 0.0
+    routes = [*probe_routes(vitals), *Page(source, vitals).routes()]
+    with source, serving(routes, host, port) as url:
         yield Site(url, vitals)

@@ -30,12 +30,12 @@ class Vitals:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._health = Health()
+        self.health = Health()
         self._workers: Workers | None = None
         self._monitors: Callable[[], Iterable[Monitor]] = tuple
         self.loops: Mapping[str, LoopHealth] = {}
-        self.finished = False
-        """A file run has reached its end, so its loop rests and is not stuck."""
+        self.replayed: float | None = None
+        """The share of a file run that is done. At its end the loop rests, and is not stuck."""
 
         disable_created_metrics()
         self.registry = registry = CollectorRegistry()
@@ -73,7 +73,7 @@ class Vitals:
     ) -> None:
         """`monitors` gives those that this process runs at the moment."""
         health.on_latency, workers.on_fit = self._latency.observe, self._fitted
-        self._health, self._workers, self._monitors, self.loops = health, workers, monitors, loops
+        self.health, self._workers, self._monitors, self.loops = health, workers, monitors, loops
 
     def _fitted(self, monitor: str, seconds: float, ok: bool) -> None:
         self._fit_time.observe(seconds)
@@ -98,10 +98,10 @@ class Vitals:
         ]
 
     def _stuck(self, loop: LoopHealth) -> bool:
-        return loop.stuck and not self.finished
+        return loop.stuck and self.replayed != 1
 
     def collect(self) -> Iterator[Metric]:
-        health, loops, now = self._health, self.loops.items(), time.time_ns()
+        health, loops, now = self.health, self.loops.items(), time.time_ns()
         monitors = list(self._monitors())
         yield self._family("ticks_total", "Valid ticks read.", [], {(): health.ticks})
         yield self._family(

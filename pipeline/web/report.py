@@ -1,0 +1,83 @@
+"""The page as one HTML file, with its data and the scorecard inside."""
+
+import base64
+import hashlib
+import html
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+
+from connectors.errors import InputError, OperationError
+from connectors.folder import read_checkpoint
+from connectors.stored import by_monitor, unpack
+from pipeline.monitor.head import Setup
+from pipeline.scoring import Scorecard, score_folder
+from pipeline.web import views
+from pipeline.web.assets import SCRIPTS, STYLE, asset, document
+from pipeline.web.board import About, Board, History
+from pipeline.web.charts import Charts
+from pipeline.web.source import FolderSource
+
+POINTS = 5000
+SERIES_POINTS = 60_000
+"""Shared by a monitor's series, so that a wide panel does not swell the file."""
+
+
+def write_report(folder: Path, out: Path | None = None, name: str | None = None) -> Path:
+    """Write the report of a run's output folder, by default into it. Returns its path."""
+    tables = score_folder(folder).tables()
+    board = Board(name or folder.resolve().name, _monitors(folder))
+    FolderSource(board, folder).step()
+    content = {
+        "overview": views.overview(board, [views.card(h) for h in board.monitors.values()]),
+        "monitors": {name: _monitor(history) for name, history in board.monitors.items()},
+        "legend": Scorecard.LEGEND,
+        "scores": [
+            {"title": title, "columns": list(table), "lines": table.fillna("").to_numpy().tolist()}
+            for title, table in tables.items()
+        ],
+    }
+    out = out or folder / "report.html"
+    try:
+        out.write_bytes(_page(content).encode())
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    return out
+
+
+def _monitors(folder: Path) -> dict[str, About]:
+    try:
+        stored = by_monitor(read_checkpoint(folder))
+        setups = {name: unpack(own["setup"], Setup, name) for name, own in stored.items()}
+    except (InputError, OperationError):  # a run holds it, or only the outputs were copied
+        setups = {}
+    names = pc.unique(ds.dataset(folder / "rows").to_table(["monitor"])["monitor"]).to_pylist()
+    return dict.fromkeys(names, About()) | {
+        name: About(setup.fits["model"]["kind"], setup.rows["every"], setup.rows["timezone"])
+        for name, setup in setups.items()
+    }
+
+
+def _monitor(history: History) -> views.View:
+    series = history.rows.columns
+    charts = Charts(history, min(POINTS, max(200, SERIES_POINTS // max(1, len(series)))))
+    columns = [{"series": name, "charts": charts.of_series(name)} for name in series]
+    return views.monitor(history, POINTS) | {"columns": columns}
+
+
+def _page(content: dict[str, Any]) -> str:
+    # No name in the data can end its element, and the policy lets no other script run or call out.
+    data = msgspec.json.encode(content).decode().replace("<", "\\u003c")
+    scripts = [asset(name) for name in SCRIPTS]
+    digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
+    allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src {allowed}"
+    return document(
+        f'<meta http-equiv="Content-Security-Policy" content="{html.escape(policy)}">'
+        f"<style>{asset(STYLE)}</style>",
+        f'<script type="application/json" id="report">{data}</script>'
+        + "".join(f"<script>{script}</script>" for script in scripts),
+    )
