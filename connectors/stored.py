@@ -21,17 +21,20 @@ def pack(value: Any) -> bytes:
     return bytes([FORMAT]) + zlib.crc32(body).to_bytes(4, "little") + body
 
 
+def intact(data: bytes) -> bool:
+    return len(data) > 5 and zlib.crc32(memoryview(data)[5:]).to_bytes(4, "little") == data[1:5]
+
+
 def unpack(data: bytes, shape: Any, what: str) -> Any:
     """Open `data` as a `shape`. `what` names it in errors."""
-    body = memoryview(data)[5:]
-    if len(data) < 6 or zlib.crc32(body).to_bytes(4, "little") != data[1:5]:
+    if not intact(data):
         raise OperationError(f"{what} is damaged: its checksum is wrong")
     if data[0] != FORMAT:
         raise OperationError(
             f"{what} has format {data[0]} and this comove reads format {FORMAT}: upgrade comove"
         )
     try:
-        return msgspec.msgpack.decode(body, type=shape)
+        return msgspec.msgpack.decode(memoryview(data)[5:], type=shape)
     except msgspec.DecodeError as error:
         raise OperationError(f"{what} is damaged: {error}") from None
 

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from connectors.errors import InputError, OperationError
-from connectors.stored import Changes
+from connectors.stored import Changes, intact
 
 FILE = "checkpoint.sqlite"
 
@@ -34,7 +34,11 @@ class Checkpoint:
             (verdict,) = self._db.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
                 raise sqlite3.DatabaseError(" ".join(verdict.split()))
-            return dict(self._db.execute("SELECT key, CAST(value AS BLOB) FROM state"))
+            stored = dict(self._db.execute("SELECT key, CAST(value AS BLOB) FROM state"))
+            for key, value in stored.items():
+                if not intact(value or b""):
+                    raise sqlite3.DatabaseError(f"the checksum of {key} is wrong")
+            return stored
 
     def commit(self, changes: Changes) -> None:
         with self._explained(), self._db:

@@ -72,6 +72,7 @@ class MonitorLoop(Loop):
 
     def released(self) -> None:
         self._shards, self._routed, self.monitors, self.finished_at = {}, {}, [], None
+        self._waiting_since = {}
 
     def assigned(self) -> None:
         parts = self.member.partitions
