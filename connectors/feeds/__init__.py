@@ -1,6 +1,18 @@
-"""Kafka records as their producers write them, read as ticks."""
+"""Kafka records as their producers write them, read as ticks. Only decoding imports pyarrow."""
 
-from connectors.feeds.decoder import Decoder
-from connectors.feeds.feed import Feed
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Decoder", "Feed"]
+from connectors.feeds.feed import Avro, Feed
+
+if TYPE_CHECKING:
+    from connectors.feeds.decoder import Decoder
+
+__all__ = ["Avro", "Decoder", "Feed"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Decoder":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from connectors.feeds.decoder import Decoder
+
+    return Decoder

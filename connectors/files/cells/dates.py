@@ -52,6 +52,7 @@ _ZONE = r" ?(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minute
 _WITH_CLOCK = re.compile(rf"(?P<date>.+?)(?:,? (?:at |- )?|t|_){_CLOCK}{_ZONE}(?: ?[(\[].*)?")
 _WITH_COMPACT = re.compile(rf"(?P<date>\d{{8}})[t _-]?{_COMPACT}{_ZONE}")
 _ONLY_CLOCK = re.compile(_CLOCK)
+_ONLY_HOUR = re.compile(r"^(\d{4}-\d\d-\d\d[t ]\d\d)(?=$|[z+-])")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 UNORDERED = r"(?P<a>\d\d?)(?P<mark>[-/. ]) ?(?P<b>\d\d?)[-/. ] ?(?P<c>\d{4}|\d\d)"
 
@@ -162,6 +163,7 @@ def _match(text: str) -> tuple[Shape, dict[str, str], re.Match[str] | None] | No
     if not 4 <= len(text) <= 100:
         return None
     text = _WEEKDAY.sub("", plain(text).lstrip("'"))
+    text = _ONLY_HOUR.sub(r"\1:00", text)
     clock = _WITH_CLOCK.fullmatch(text) if ":" in text else None
     if not clock and not (text.isdigit() and len(text) not in (12, 14, 17)):
         clock = _WITH_COMPACT.fullmatch(text)

@@ -137,7 +137,7 @@ def _parse(text: str, style: TimeStyle) -> tuple[int, bool]:
                 raise ValueError("is far smaller than the other times")
             return time, style.unit == "excel"
         text = text.removesuffix(".0")
-        if abs(number) >= 10**9 and not _is_date(text):
+        if abs(number) >= 10**8 and not _is_date(text):
             return dates.parse_count(number, dates.epoch_unit(float(abs(number)))), False
     if style.period and not (style.period == "day" and len(text) > 14):
         shape = dates.shape_of(text)
@@ -162,7 +162,7 @@ def _cast(column: pa.Array, style: TimeStyle) -> Times | None:
             column = column.cast(pa.timestamp("ms"))
         if pa.types.is_timestamp(column.type):
             return _scaled(column, dates.UNITS[column.type.unit], local=column.type.tz is None)
-        if style.unit in dates.UNITS:
+        if style.unit in dates.UNITS and not (is_text(column) and _has_more_than_digits(column)):
             times = _scaled(column.cast(pa.int64()), dates.UNITS[style.unit], local=False)
             return None if style.guessed and _other_unit(times.values, style.unit) else times
         if is_text(column) and not pa.types.is_dictionary(column.type):
@@ -170,6 +170,11 @@ def _cast(column: pa.Array, style: TimeStyle) -> Times | None:
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         pass
     return None
+
+
+def _has_more_than_digits(column: pa.Array) -> bool:
+    """pyarrow would read 0x10 as a whole number."""
+    return not pc.all(pc.ascii_is_decimal(column.cast(pa.string()))).as_py()
 
 
 def _iso(column: pa.Array) -> Times | None:

@@ -1,0 +1,106 @@
+"""Records that are too large or damaged cost little and spoil nothing else."""
+
+import json
+import random
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from connectors.feeds import Decoder, Feed
+from connectors.ticks import COLUMNS, EARLIEST, LATEST
+from tests.connectors.feeds.records import MILLISECONDS, TIME, Record, decode, listed, records_of
+from tests.processes import ROOT
+
+TICK = {"series": "wti", "time": TIME, "value": 79.2}
+
+UNDER_A_CAP = r"""
+import resource
+from pathlib import Path
+from tests.connectors.feeds.records import TIME, decode
+
+good = {"series": "wti", "time": TIME, "value": 79.2}
+decode(good, b"[")
+mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (mapped + (300 << 20),) * 2)
+row = b'{"time": "2024", "values": {%s}}' % b",".join(b'"%d":1' % k for k in range(200_000))
+for data in [
+    b" " * (64 << 20),
+    b"[" * (4 << 20),
+    b'{"series": "a", "time": "2024", "value": 1, "x": %s1%s}' % (b"[" * 10**6, b"]" * 10**6),
+    b"[" + b"{}," * 1_300_000 + b"{}]",
+    row,
+    b'["' + b'\\"[' * 10**6,
+]:
+    ticks, [reason] = decode(good, data, good)
+    assert len(ticks) == 2
+    print(reason)
+"""
+
+
+def test_each_limit_rejects_under_a_memory_cap():
+    done = subprocess.run(
+        [sys.executable, "-c", UNDER_A_CAP], cwd=ROOT, capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0, done.stderr
+    expected = ["limit is 4,194,304", *["32 deep"] * 2, *["100,000 ticks"] * 2, "not valid JSON"]
+    for part, reason in zip(expected, done.stdout.splitlines(), strict=True):
+        assert part in reason
+
+
+def test_the_limit_on_nesting_is_exact_and_ignores_text():
+    def nested(depth):
+        return TICK | {"note": '\\"' + "[" * 99, "x": json.loads("[" * depth + "]" * depth)}
+
+    assert decode(nested(31))[1] == []
+    assert decode(nested(32))[1] == ["it is nested more than 32 deep"]
+
+
+def test_one_record_makes_few_rejects_of_bounded_size():
+    row = {"time": TIME, "values": {"good": 1} | {f"s{k}": "bad" for k in range(5000)}}
+    ticks, rejects = Decoder(Feed()).decode(records_of([row]), "offset")
+    assert (len(ticks), len(rejects)) == (1, 10)
+    assert len(rejects[0].payload) == 2000
+
+
+ODD = [None, True, "", " ", "NaN", "0x10", "2024", "2024-03-01T15", "1/2/24", "\ud800", 0, -1]
+ODD += [1.5, 2**63, -(2**63), 10**40, 1e308, MILLISECONDS, str(MILLISECONDS), [], {}, [TICK], TICK]
+FEEDS = [
+    Feed(),
+    Feed(timezone="America/New_York", time_unit="ms", date_order="dmy"),
+    Feed(series=["$key", "series"], released="$timestamp", unless={"value": True}),
+    Feed(ticks="values[].id", time=["time", "id"], value={"a": "value", "b": "[0]"}),
+]
+
+
+def damaged(chance):
+    message = dict(TICK)
+    for key in chance.sample(["series", "time", "value", "values", "released", "id", "x"], 2):
+        if chance.random() < 0.6:
+            message[key] = chance.choice(ODD)
+    data = bytearray(json.dumps(message).encode())
+    for _ in range(chance.choice([0, 0, 1, 3])):
+        place = chance.randrange(len(data))
+        data[place : place + chance.randint(0, 2)] = chance.choices(b'0129-+:.eTZ "\\[]{},\0\xff')
+    return Record(bytes(data), key=chance.choice([None, b"k", b"k", b"\xff", b'{"a']))
+
+
+@pytest.mark.parametrize("seed", range(len(FEEDS)))
+def test_fuzzed_records_are_accounted_for_and_do_not_affect_each_other(seed):
+    chance, feed = random.Random(seed), FEEDS[seed]
+    records = records_of([damaged(chance) for _ in range(1500)])
+    ticks, rejects = Decoder(feed).decode(records, "offset")
+    assert np.isfinite(ticks.value).all()
+    assert ((ticks.time >= EARLIEST) & (ticks.time < LATEST)).all()
+    assert all((reject.reason + reject.payload).encode() for reject in rejects)
+    decoder = Decoder(feed)
+    alone = [decoder.decode([record], "offset") for record in records]
+    assert rejects == [reject for _, own in alone for reject in own]
+    assert listed(ticks) == [tick for own, _ in alone for tick in listed(own)]
+    for name in COLUMNS[1:]:
+        assert getattr(ticks, name).tolist() == [x for own, _ in alone for x in getattr(own, name)]
+    if feed == Feed():
+        assert len(ticks) > 100
+        silent = [r for r, (t, bad) in zip(records, alone, strict=True) if not len(t) and not bad]
+        assert all(json.loads(record.value)["values"] == {} for record in silent)
