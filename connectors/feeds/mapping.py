@@ -16,7 +16,10 @@ Found = tuple[str, Any, float, Any, Any]
 Scopes = tuple[Any, ...]
 """The tick's own item first, then what holds it, and last the whole message."""
 
-_NUMBER = re.compile(r"\s*[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?\s*")
+_NUMBER = re.compile(
+    r"\s*[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?\s*|(?i:[-+]?(nan|inf|infinity))",
+    re.ASCII,
+)
 _MISSING = (None, "", ".", "NA", "N/A", "NaN", "null")
 
 
@@ -73,10 +76,9 @@ class Mapping:
         for path, allowed in self._where:
             if self._look(path, scopes, record) not in allowed:
                 return False
-        for path, barred in self._unless:
-            if self._look(path, scopes, record) in barred:
-                return False
-        return True
+        return not self._unless or not any(
+            self._look(path, scopes, record) in barred for path, barred in self._unless
+        )
 
     def _add(self, scopes: Scopes, record: Any, found: list[Found], reasons: list[str]) -> None:
         time = self._needed(self._time[0], "time", scopes, record)

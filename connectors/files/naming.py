@@ -43,8 +43,8 @@ class Source:
 
 def series_names(
     sources: Sequence[Source], same_columns: str | None, notes: list[str]
-) -> tuple[list[dict[int, str]], bool]:
-    """Each source's names by number, and whether any was made from a file's or sheet's name."""
+) -> list[dict[int, str]]:
+    """Each source's names by number."""
     labels = _labels([source for source in sources if source.wide], same_columns, notes)
     names = []
     for source in sources:
@@ -60,7 +60,7 @@ def series_names(
             f"tables with the same columns are kept apart, with names such as {example!r}. If "
             f"they continue each other, set {option('same_columns', 'join')}"
         )
-    return names, bool(labels)
+    return names
 
 
 def _labels(sources: list[Source], same_columns: str | None, notes: list[str]) -> dict[Source, str]:

@@ -51,13 +51,11 @@ class Recording:
                     self._read_file(path, notes, alone=len(paths) == 1)
             if not self._sources:
                 raise InputError("none of the files has ticks")
-            names, apart = series_names(self._sources, options.same_columns, notes)
+            names = series_names(self._sources, options.same_columns, notes)
         except BaseException:
             self._scratch.cleanup()
             raise
         self._note(*notes)
-        self.separate = apart
-        """Whether some series are named after their file or sheet."""
         self.series = list(dict.fromkeys(name for own in names for name in own.values()))
         self.transforms = {
             own[number]: codes[column]

@@ -1,153 +1,116 @@
-"""Chooses series, transforms and models for a starter config, and says why in its comments."""
+"""Chooses the series, transforms and models of a starter config."""
 
-import json
-import math
 import re
-import shlex
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from connectors.errors import InputError
-from connectors.files import Recording
-from estimators import MODELS
-from pipeline.config.spans import DAY, Span
-from pipeline.monitor.series import MAX_SERIES
-from pipeline.starter.survey import Survey
+from connectors.files.words import fold
+from pipeline.config.spans import Span
 
-REFITS = 30
-"""At most about this many in the first backtest."""
-
-
-def starter_config(
-    recording: Recording, inputs: Sequence[str], options: Mapping[str, Any], path: str
-) -> str:
-    series = _closing_prices(recording.series)[:MAX_SERIES]
-    survey = Survey(recording, series)
-    if not survey.every:
-        raise InputError(
-            "no series has values at two different times, so there is no clock to find"
-        )
-    every = survey.clock()
-    rows = survey.rows(every)
-    name = re.sub(r"[^a-z0-9]+", "-", Path(inputs[0]).name.split(".")[0].lower())[:40].strip("-")
-    command = ["comove", "run", path, "--input", *inputs, "--out", f"{name or 'comove'}-results"]
-    lines = [
-        "# A starter config. Backtest it with:",
-        _comment("  " + shlex.join(command)),
-        f"name = {_toml(name or 'comove')}",
-        "",
-        "# To run live, leave out --input and --out, and fill in:",
-        '# [kafka]\n# servers = "localhost:9092"\n# topics = ["ticks"]',
-    ]
-    if options:
-        lines += ["", "[files]", *(f"{key} = {_toml(value)}" for key, value in options.items())]
-    if left_out := [other for other in recording.series if other not in rows]:
-        listed = ", ".join(left_out[:12]) + (", ..." if len(left_out) > 12 else "")
-        lines += ["", _comment(f"Left out, as not a closing price or too short: {listed}")]
-    slower = {
-        name: own
-        for name, own in survey.every.items()
-        if Span.of(own).nominal > Span.of(every).nominal >= DAY
-    }
-    for monitor, why, kind, transforms in _monitors(rows, recording.transforms):
-        lines += ["", f"# {why}", *_monitor(monitor, kind, rows, every, transforms, slower)]
-    return "\n".join(lines) + "\n"
+_PRICES = ("adj close", "adjusted close", "close", "close last", "settle", "last", "px last")
+_PRICES += ("price", "mid", "bid")
+"""The best first."""
+_BESIDE_PRICES = re.compile(
+    r"\b(open|high|low|ask|vol|volume|qty|quantity|size|amount|count|trades|ignore|change|vwap|"
+    r"dividends?|splits|gains|turnover|openint)\b"
+)
+_LARGE_PANEL = 10
 
 
-def _closing_prices(series: Sequence[str]) -> list[str]:
-    """Of open, high, low, close and volume, only the close is worth a place in the panel."""
-    words = [set(re.findall(r"[a-z]+", name.lower())) for name in series]
-    if not any({"high", "low"} & own for own in words):
-        return list(series)
-    for marks in ({"adj", "close"}, {"close"}, {"last"}, {"price"}):
-        chosen = [
-            n for n, own in zip(series, words, strict=True) if marks <= own and "time" not in own
-        ]
-        if chosen:
-            return chosen
-    return list(series)
+@dataclass(frozen=True)
+class Advice:
+    """One monitor."""
+
+    name: str
+    why: str
+    kind: str
+    transforms: Mapping[str, str | int]
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
-def _monitors(
-    rows: pd.DataFrame, codes: Mapping[str, int]
-) -> list[tuple[str, str, str, dict[str, Any]]]:
-    wanders = {name: _wanders(column.dropna()) for name, column in rows.items()}
-    positive = {name: bool((column.dropna() > 0).all()) for name, column in rows.items()}
-    # One price below zero, as WTI's in April 2020, does not make a series something else.
-    prices = all(wanders.values()) and ((rows > 0).sum() >= 0.99 * rows.count()).all()
-    if prices and not codes:
-        why = "These look like prices, so this monitor watches their levels for a common bubble."
-        monitors = [("bubble", why, "common-bubble", dict.fromkeys(rows, "level"))]
-        if 2 <= rows.shape[1] <= 10 and all(positive.values()) and _move_together(np.log(rows)):
-            why = "Their logs move together, so this one follows the trend that they share."
-            monitors.append(("trend", why, "common-trend", dict.fromkeys(rows, "log")))
-        return monitors
-    steady = {
-        name: codes.get(name) or (("log-diff" if positive[name] else "diff") if moves else "level")
-        for name, moves in wanders.items()
-    }
+def worth_watching(series: Sequence[str]) -> list[str]:
+    """Of an instrument's open, high, low, close and volume, only the close.
+
+    >>> worth_watching(["Open.A", "Close.A", "Adj Close.A", "Close.B", "Volume.B", "gdp"])
+    ['Adj Close.A', 'Close.B', 'gdp']
+    """
+    fields: dict[tuple[str, ...], list[tuple[int, str]]] = defaultdict(list)
+    for name in series:
+        parts = [fold(part) for part in name.split(".") if part]
+        for index, part in enumerate(parts):
+            if part in _PRICES or _BESIDE_PRICES.search(part):
+                rank = _PRICES.index(part) if part in _PRICES else len(_PRICES)
+                fields[*parts[:index], *parts[index + 1 :]].append((rank, name))
+                break
+    priced = [sorted(own) for own in fields.values() if min(own)[0] < len(_PRICES)]
+    dropped = {name for own in priced for _, name in own[1:]}
+    return [name for name in series if name not in dropped]
+
+
+def advise(
+    rows: pd.DataFrame, every: str, codes: Mapping[str, int], groups: Mapping[str, Sequence[str]]
+) -> list[Advice]:
+    columns = {str(name): column.dropna() for name, column in rows.items()}
+    wandering = [name for name, values in columns.items() if _wanders(values)]
+    logged = {name for name in wandering if _grows_by_ratios(columns[name])}
+    steady: dict[str, str | int] = dict.fromkeys(columns, "level")
+    steady |= {name: "log-diff" if name in logged else "diff" for name in wandering}
+    steady |= {name: codes[name] for name in columns if name in codes}
     how = "the file's own FRED transform codes" if codes else "differences of those that wander"
-    return [
-        (
-            "factor",
-            f"A common factor in the series, made steady by {how}.",
-            "score-factor",
-            steady,
-        )
-    ]
+    how = f", made steady by {how}" if codes or wandering else ", which are steady as they are"
+    levels = dict.fromkeys(columns, "level")
+    mostly_wander = not codes and len(wandering) >= 0.8 * len(columns)
+    advice = []
+    if not codes and _are_prices(rows, every, mostly_wander):
+        why = "These look like prices, so this monitor watches their levels for a common bubble."
+        advice.append(Advice("bubble", why, "common-bubble", levels))
+        if (rows.min() > 0).all() and _move_together(rows.apply(np.log)):
+            why = "Their logs move together, so this one follows the trend that they share."
+            advice.append(Advice("trend", why, "common-trend", dict.fromkeys(columns, "log")))
+    elif mostly_wander and _move_together(rows):
+        why = "These move together, so this monitor follows the trend that they share."
+        advice.append(Advice("trend", why, "common-trend", levels))
+    elif not codes and 2 * len(wandering) > len(columns) >= _LARGE_PANEL and Span.of(every).months:
+        why = "A large panel in levels, which this monitor splits into common trends and cycles."
+        advice.append(Advice("cycle", why, "trend-cycle", levels | dict.fromkeys(logged, "log")))
+    known = {group: [name for name in own if name in columns] for group, own in groups.items()}
+    if known := {group: own for group, own in known.items() if own}:
+        why = f"A factor common to all series and one for each group{how}."
+        advice.append(Advice("groups", why, "multilevel-factor", steady, {"groups": known}))
+    why = f"A common factor in the series{how}."
+    return advice or [Advice("factor", why, "score-factor", steady, {"factors": 1})]
 
 
 def _wanders(values: pd.Series) -> bool:
     """A random walk's variance is about n/6 times that of its steps, and white noise's is half."""
-    return bool(values.var() > min(len(values) / 30, 10) * values.diff().var())
+    return bool(values.var() > np.clip(len(values) / 30, 1, 10) * values.diff().var())
+
+
+def _grows_by_ratios(values: pd.Series) -> bool:
+    """Whether steps in logs are clearly the likelier, as Box and Cox compare them."""
+    if values.min() <= 0:
+        return False
+    logs = values.apply(np.log)
+    return bool(logs.diff().std() * np.exp(logs.mean()) < 0.97 * values.diff().std())
+
+
+def _are_prices(rows: pd.DataFrame, every: str, mostly_wander: bool) -> bool:
+    # One price below zero, as WTI's in April 2020, does not make a series something else.
+    if ((rows > 0).sum() < 0.99 * rows.count()).any() or Span.of(every).months > 1:
+        return False
+    if all(not set(_PRICES).isdisjoint(map(fold, name.split("."))) for name in rows):
+        return True
+    # Output and price indices move by far less in a month than markets do.
+    lively = rows.where(rows > 0).apply(np.log).diff().std().median() > 0.03
+    return mostly_wander and (lively or not Span.of(every).months)
 
 
 def _move_together(rows: pd.DataFrame) -> bool:
-    return bool(rows.corr().min(axis=None) > 0.9 and rows.diff().corr().min(axis=None) > 0.3)
-
-
-def _monitor(
-    name: str,
-    kind: str,
-    rows: pd.DataFrame,
-    every: str,
-    transforms: Mapping[str, str | int],
-    slower: Mapping[str, str],
-) -> list[str]:
-    usual = Counter(transforms.values()).most_common(1)[0][0]
-    after = max(MODELS[kind]().least_values() + 2, min(120, len(rows) // 2))
-    names = ", ".join(_toml(series) for series in rows)
-    if len(names) > 80:
-        names = "\n" + "".join(f"    {_toml(series)},\n" for series in rows)
-    refit_every = 12 * max(1, math.ceil((len(rows) - after) / REFITS / 12))
-    lines = [
-        f"[monitors.{name}]",
-        f"series = [{names}]",
-        f"every = {_toml(every)}  # one row for each such period: {len(rows):,} in all",
-        f"transform = {_toml(usual)}",
-        f"model = {{ kind = {_toml(kind)} }}",
-        f"refit = {{ after = {after}, every = {refit_every} }}  # in rows",
-        "forecast = { horizon = 6 }",
-    ]
-    if len(rows) <= after + 1:
-        lines.append(f"# The files are too short for results, which start after {after} rows.")
-    overrides = []
-    for series, transform in transforms.items():
-        own = [f"transform = {_toml(transform)}"] if transform != usual else []
-        own += [f"every = {_toml(slower[series])}"] if series in slower else []
-        if own:
-            overrides.append(f"{_toml(series)} = {{ {', '.join(own)} }}")
-    return [*lines, "", f"[monitors.{name}.overrides]", *overrides] if overrides else lines
-
-
-def _toml(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-
-
-def _comment(text: str) -> str:
-    return "# " + re.sub(r"[\x00-\x1f\x7f]", " ", text)
+    if not 2 <= rows.shape[1] <= _LARGE_PANEL:
+        return False
+    return bool((rows.corr() > 0.9).all(axis=None) and (rows.diff().corr() > 0.3).all(axis=None))

@@ -14,7 +14,7 @@ from pipeline.routing import refuse_future
 
 CLOCKS = ("1s", "5s", "15s", "1m", "5m", "15m", "30m", "1h", "4h", "1d", "1w", "1mo", "1q", "1y")
 MOST_ROWS = 12_000
-"""Beyond this a slower clock is chosen, so that the first backtest is over in minutes."""
+"""Far beyond this a slower clock is chosen, so that the first backtest is soon over."""
 _SAMPLE = 2000
 
 
@@ -31,6 +31,8 @@ class Survey:
         self.length = max(ends, default=0) - min(ends, default=0)
         self.every = {name: _clock_for(own) for name, own in times.items() if len(own) > 1}
         """The clock of each series that has two ticks or more."""
+        self.regular = {name for name, every in self.every.items() if _keeps(times[name], every)}
+        """Those that are published on their clock, and are not merely traded thinly."""
 
     def clock(self) -> str:
         """The fastest that a third of the series keep up with, unless that makes too many rows."""
@@ -54,6 +56,11 @@ class Survey:
             ticks = ticks[np.array([name in wanted for name in ticks.names])[ticks.series]]
             if len(ticks):
                 yield ticks
+
+
+def _keeps(times: Integers, every: str) -> bool:
+    periods = Clock(Span.of(every)).starts(times)
+    return len(np.unique(periods)) >= 0.98 * len(times)
 
 
 def _clock_for(times: Integers) -> str:
