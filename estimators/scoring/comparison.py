@@ -79,9 +79,9 @@ def _losses(mean: Array, quantiles: Array, outcome: Array, low: Array, high: Arr
 
 def _by_series(names: Sequence[str], horizon: int, losses: Array) -> Iterator[Score]:
     """`losses` is forecaster by measure by row by series."""
-    known = np.isfinite(losses).all(axis=(0, 1))
-    pooled = np.zeros(losses.shape[:-1])
-    for column in np.flatnonzero(known.any(axis=0)):
+    known = np.asarray(np.isfinite(losses).all(axis=(0, 1)))
+    pooled: Array = np.zeros(losses.shape[:-1])
+    for column in np.flatnonzero(known.any(axis=0)).tolist():
         rows = known[:, column]
         own = losses[..., rows, column]
         yield from _scores(names[column], horizon, own, own.shape[-1])
