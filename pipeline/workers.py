@@ -2,23 +2,23 @@
 
 import logging
 import os
+import ssl
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Self
 
 from connectors.errors import InputError, OperationError
-from connectors.kafka.cluster import tls_context
+from connectors.kafka.settings import Tls
 from pipeline.config.schema import Dask
 from pipeline.config.spans import Span
-from pipeline.monitor.fitting import Outcome, Request, refit
+from pipeline.monitor.fitting import Outcome, Request
 from pipeline.monitor.monitor import Monitor
-from pipeline.threads import cap_threads
+from pipeline.tasks import refit_on_worker
 
 log = logging.getLogger(__name__)
 
@@ -102,10 +102,12 @@ class Workers:
             except Exception as error:
                 where = self._config.scheduler or "the local cluster"
                 if not ever_connected:
+                    secured = "TLS" in str(error)
+                    advice = "; check dask.tls.ca and dask.tls.cert" if secured else ""
                     self._error = (
                         error
                         if isinstance(error, InputError)
-                        else OperationError(f"cannot connect to Dask at {where}: {error}")
+                        else OperationError(f"cannot connect to Dask at {where}: {error}{advice}")
                     )
                     self._finished.set()
                     return
@@ -115,11 +117,7 @@ class Workers:
                 self.connected = False
 
     def _connect(self, stack: ExitStack) -> Any:
-        from distributed import (
-            Client,
-            LocalCluster,
-            Security,
-        )  # takes a second, so off the main thread
+        from distributed import Client, LocalCluster  # takes a second, so off the main thread
 
         config = self._config
         if config.scheduler is None:
@@ -132,16 +130,11 @@ class Workers:
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
             )
-            return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-        security = None
-        if tls := config.tls:
-            tls_context(tls, "dask.tls")  # for its plain errors
-            security = Security(
-                tls_ca_file=tls.ca,
-                tls_client_cert=tls.cert,
-                tls_client_key=tls.key,
-                require_encryption=True,
-            )
+            client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            if os.name == "posix":  # on one machine, ticks come before fits
+                client.run(os.nice, 10)
+            return client
+        security = _security(config.tls) if config.tls else None
         client = Client(config.scheduler, security=security, timeout=10, set_as_default=False)
         return stack.enter_context(client)
 
@@ -175,28 +168,22 @@ class Workers:
             self._finished.set()
         elif job.future is None or job.future.status == "cancelled":  # as by a scheduler's restart
             key = f"refit-{request.monitor}-{request.number}-{uuid.uuid4().hex}"
-            job.future = client.submit(_refit_on_worker, request, key=key)
+            job.future = client.submit(refit_on_worker, request, key=key)
             job.future.add_done_callback(lambda _: self._stir.set())
 
 
-def _refit_on_worker(request: Request) -> Outcome:
-    cap_threads()
-    return refit(request, _fan_out)
+def _security(tls: Tls) -> Any:
+    """Dask's own rules for TLS, on a context of ours, since Dask cannot open an encrypted key."""
+    from distributed import Security
 
+    if not (tls.ca and tls.cert):
+        raise InputError("dask.tls: Dask's TLS is always mutual, so give `ca`, `cert` and `key`")
+    context = tls.context("dask.tls")
+    context.check_hostname = False  # a cluster has an authority of its own, and goes by address
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
 
-def _fan_out(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-    from distributed import worker_client
+    class Secured(Security):
+        def get_connection_args(self, role: str) -> dict[str, Any]:
+            return {"ssl_context": context, "require_encryption": True, "extra_conn_args": {}}
 
-    tasks = list(tasks)
-    if len(tasks) < 2:
-        return [function(task) for task in tasks]
-    # The waiting fit gives up its place, so that a single worker can run the tasks too.
-    with worker_client() as client:
-        calls = [partial(function, task) for task in tasks]
-        return list(client.gather([client.submit(_call, call, pure=False) for call in calls]))
-
-
-def _call(call: Callable[[], Any]) -> Any:
-    """Wrapped like this, a task's lists and tuples are not taken for parts of a Dask graph."""
-    cap_threads()
-    return call()
+    return Secured()

@@ -1,48 +1,77 @@
 """Clients with the settings that this job needs, which are seldom kafka-python's defaults."""
 
-import ssl
+import logging
+import re
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka.net import KafkaConnectionManager, NetworkSelector
 
-from connectors.errors import InputError, OperationError
-from connectors.kafka.settings import KafkaSettings, Tls
+from connectors.errors import OperationError
+from connectors.kafka.consumer import Consumer
+from connectors.kafka.settings import KafkaSettings
+
+log = logging.getLogger(__name__)
 
 MAX_MESSAGE = 8 * 2**20
+CONNECT_SECONDS = 10
 Result = TypeVar("Result")
 
-_REFUSALS = (errors.AuthorizationError, errors.SaslAuthenticationFailedError)
+_SASL_REFUSALS = (
+    errors.SaslAuthenticationFailedError,
+    errors.UnsupportedSaslMechanismError,
+    errors.IllegalSaslStateError,
+)
+_TLS_ADVICE = {
+    "CERTIFICATE_VERIFY_FAILED": "check kafka.tls.ca, and the host name in `servers`",
+    "_ALERT_": "it wants a client certificate that it trusts: check kafka.tls.cert",
+}
+# What a listener that speaks another protocol does: it hangs up, or answers with a TLS alert.
+_HUNG_UP = re.compile("disconnected|Handshake failed|reset by peer|Broken pipe|SSL|InvalidReceive")
+
+
+class _Admin(KafkaAdminClient):
+    def describe_configs(self, *args: Any, **options: Any) -> Any:
+        """kafka-python hides a refusal, and returns no settings at all."""
+        described = super().describe_configs(*args, **options)
+        for topic, settings in described.get("topic", {}).items():
+            if not settings and options.get("config_filter") == "all":
+                raise errors.TopicAuthorizationFailedError(topic)
+        return described
 
 
 class Cluster:
     def __init__(self, settings: KafkaSettings, name: str) -> None:
         self.settings, self.name = settings, name
+        self._admitted = False
         self._common: dict[str, Any] = {
             "bootstrap_servers": settings.addresses,
             "client_id": f"comove-{name}",
-            "bootstrap_timeout_ms": 10_000,
+            "bootstrap_timeout_ms": 1000 * CONNECT_SECONDS,
             "request_timeout_ms": 15_000,
             "reconnect_backoff_max_ms": 1000,
             "security_protocol": ("SASL_" if settings.sasl else "")
             + ("SSL" if settings.tls else "PLAINTEXT"),
+            "ssl_context": None,
         }
-        if settings.tls:
-            self._common["ssl_context"] = tls_context(settings.tls, "kafka.tls")
         if sasl := settings.sasl:
             self._common["sasl_mechanism"] = sasl.mechanism
             self._common["sasl_plain_username"] = sasl.username
             self._common["sasl_plain_password"] = sasl.password
+            if sasl.mechanism == "PLAIN" and not settings.tls:
+                log.warning("Without [kafka.tls], SASL PLAIN sends the password unencrypted")
 
     def topic(self, suffix: str) -> str:
         return f"{self.name}.{suffix}"
 
     def admin(self) -> KafkaAdminClient:
-        return KafkaAdminClient(**self._common)
+        return self._client(_Admin, {})
 
     def consumer(self, **options: Any) -> KafkaConsumer:
         defaults = {
@@ -54,7 +83,7 @@ class Cluster:
             "max_poll_records": 10_000,
             "fetch_max_bytes": 2 * MAX_MESSAGE,
         }
-        return KafkaConsumer(**self._common | defaults | options)
+        return self._client(Consumer, defaults | options)
 
     def producer(self, **options: Any) -> KafkaProducer:
         defaults = {
@@ -66,7 +95,41 @@ class Cluster:
             "max_block_ms": 15_000,
             "max_request_size": MAX_MESSAGE,
         }
-        return KafkaProducer(**self._common | defaults | options)
+        return self._client(KafkaProducer, defaults | options)
+
+    def _client(self, kind: Callable[..., Result], options: dict[str, Any]) -> Result:
+        if not self._admitted:
+            self._gain_entry()
+        try:
+            return kind(**self._common | options)
+        except errors.KafkaError:
+            self._admitted = False  # so that the next try learns why
+            raise
+
+    def _gain_entry(self) -> None:
+        """Wait until a broker lets us in, or raise the reason why none does.
+
+        A client tries wrong credentials until its time is up, and then says only that.
+        """
+        deadline, rebuffs = time.monotonic() + CONNECT_SECONDS, 0
+        while True:
+            if tls := self.settings.tls:  # read again, in case the files have been renewed
+                self._common["ssl_context"] = tls.context("kafka.tls")
+            failures = []
+            for address in self.settings.addresses:
+                try:
+                    _knock(self._common | {"bootstrap_servers": address})
+                except errors.KafkaError as error:
+                    failures.append(error)
+                else:
+                    self._admitted = True
+                    return
+            answers = [e for e in failures if is_refusal(e) or _HUNG_UP.search(str(e))]
+            # A broker that is stopping hangs up too, but not three times running.
+            rebuffs = rebuffs + 1 if len(answers) == len(failures) else 0
+            if rebuffs == 3 or time.monotonic() > deadline:
+                raise (answers or failures)[0]
+            time.sleep(0.3)
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -74,30 +137,70 @@ class Cluster:
         try:
             yield
         except errors.KafkaError as error:
-            servers = ", ".join(self.settings.addresses)
-            if is_refusal(error):
-                advice = "check [kafka.sasl], and the ACLs listed in docs/kafka.md"
-                raise OperationError(f"Kafka at {servers} refused: {error}; {advice}") from None
-            advice = "check that it is running, and `servers`, [kafka.tls] and [kafka.sasl]"
-            raise OperationError(
-                f"cannot work with Kafka at {servers}: {error}; {advice}"
-            ) from None
+            servers, text = ", ".join(self.settings.addresses), str(error)
+            if refusal := _refusal_in(error):
+                raise OperationError(f"Kafka at {servers} refused {self._why(refusal)}") from None
+            advice = next((say for sign, say in _TLS_ADVICE.items() if sign in text), "")
+            if not advice and _HUNG_UP.search(text):
+                advice = (
+                    "it hung up, so check that [kafka.tls] and [kafka.sasl] suit this listener, "
+                    "and any kafka.tls.cert"
+                )
+            advice = advice or "check that it is running, and `servers`"
+            text = re.sub(r"Kafka\w*Error: | \(_ssl\.c:\d+\)", "", text)
+            raise OperationError(f"cannot work with Kafka at {servers}: {text}; {advice}") from None
+
+    def _why(self, refusal: BaseException) -> str:
+        if isinstance(refusal, _SASL_REFUSALS):
+            return (
+                "the login: check the username, password and mechanism in [kafka.sasl], "
+                "and that this listener takes SASL"
+            )
+        what = f"a request ({refusal})"
+        if isinstance(refusal, errors.TopicAuthorizationFailedError):
+            # It holds a set of names, one name, or a whole request.
+            given = str(refusal.args[0]) if refusal.args else ""
+            names = re.findall(r"\bname='([^']+)'", given)[:1] or re.findall(r"[\w.-]+", given)
+            verb = "to show or create" if "CreateTopics" in given else "access to"
+            what = f"{verb} topic {', '.join(sorted(names))}"
+        elif isinstance(refusal, errors.GroupAuthorizationFailedError):
+            what = f"access to the groups {self.name}.*"
+        elif isinstance(refusal, errors.TransactionalIdAuthorizationFailedError):
+            what = f"access to the transactional ids {self.name}.*"
+        return f"{what}: grant the ACLs listed in docs/security.md"
+
+
+def _knock(options: dict[str, Any]) -> None:
+    """Log in to one broker, once, and ask it something that only those logged in may ask."""
+    with closing(NetworkSelector()) as net, closing(KafkaConnectionManager(net, **options)) as link:
+        node, patience = link.cluster.bootstrap_brokers()[0].node_id, 500 * CONNECT_SECONDS
+
+        async def ask() -> None:
+            connection = link.get_connection(node, refresh_metadata_on_err=False)
+            try:
+                await link.wait_for(connection.init_future, patience)
+            except errors.KafkaConnectionError:
+                # kafka-python drops a last answer that arrives together with the hang-up.
+                if connection.sasl_enabled and connection.broker_version is not None:
+                    raise errors.SaslAuthenticationFailedError("the broker hung up") from None
+                raise
+            await link.wait_for(link.send(link.cluster.metadata_request(), node), patience)
+
+        net.run(ask)
 
 
 def is_refusal(error: BaseException) -> bool:
     """Whether trying again cannot help."""
-    return isinstance(error, _REFUSALS)
+    return _refusal_in(error) is not None
 
 
-def tls_context(tls: Tls, key: str) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=tls.ca)
-        if tls.cert:
-            context.load_cert_chain(tls.cert, tls.key, tls.password or "")
-    except OSError as error:
-        files = ", ".join(path for path in (tls.ca, tls.cert, tls.key) if path)
-        raise InputError(f"{key}: cannot load {files}: {error.strerror or error}") from None
-    return context
+def _refusal_in(error: object) -> BaseException | None:
+    """A producer wraps the error that ended its transaction in a general one."""
+    if isinstance(error, (errors.AuthorizationError, *_SASL_REFUSALS)):
+        return error
+    if not isinstance(error, errors.KafkaError):
+        return None
+    return next(filter(None, map(_refusal_in, [*error.args, error.__cause__])), None)
 
 
 def within(seconds: float, what: str, call: Callable[[], Result]) -> Result:

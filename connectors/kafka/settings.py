@@ -1,11 +1,13 @@
 """The config's `[kafka]` table."""
 
 import re
+import ssl
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
 
+from connectors.errors import InputError
 from connectors.feeds import Feed
 
 TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
@@ -18,6 +20,34 @@ class Tls(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     cert: str | None = None
     key: str | None = None
     password: str | None = None
+    """Of an encrypted key."""
+
+    def __post_init__(self) -> None:
+        if not self.cert and (self.key or self.password):
+            raise ValueError("cert: a key is of no use without its certificate")
+
+    def context(self, table: str) -> ssl.SSLContext:
+        """A client's, from the files as they are now. `table` is this table's name, for errors."""
+        for key in ("ca", "cert", "key"):
+            try:
+                if path := getattr(self, key):
+                    open(path, "rb").close()
+            except OSError as error:
+                raise InputError(f"{table}.{key}: cannot read {path}: {error.strerror}") from None
+        try:
+            context = ssl.create_default_context(cafile=self.ca)
+        except OSError:
+            raise InputError(f"{table}.ca: {self.ca} holds no certificate in PEM form") from None
+        try:
+            if self.cert:
+                # Without a password, OpenSSL would ask the terminal for one.
+                context.load_cert_chain(self.cert, self.key, self.password or "")
+        except (OSError, ValueError):
+            raise InputError(
+                f"{table}: cannot use {self.cert} with the key in {self.key or 'that file'}: both "
+                "must be PEM and belong together, and an encrypted key needs its `password`"
+            ) from None
+        return context
 
     def __repr__(self) -> str:
         return f"Tls(ca={self.ca!r}, cert={self.cert!r}, key={self.key!r})"
@@ -25,8 +55,8 @@ class Tls(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
 
 class Sasl(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
-    username: str
-    password: str
+    username: Annotated[str, Meta(min_length=1)]
+    password: Annotated[str, Meta(min_length=1)]
 
     def __repr__(self) -> str:
         return f"Sasl(mechanism={self.mechanism!r})"
