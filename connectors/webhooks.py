@@ -33,6 +33,7 @@ class Webhook(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         try:
             parts = urlsplit(self.url)
             valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            (parts.hostname or "").encode("idna")  # a socket raises no OSError for a bad one
         except ValueError:
             valid = False
         if not valid or not re.fullmatch(r"[!-~]+", self.url):
@@ -123,9 +124,10 @@ def _for_alertmanager(name: str, alert: Alert, now: datetime) -> list[dict[str, 
 
 def _seconds(retry_after: str) -> float:
     """The header holds seconds or a date."""
-    if re.fullmatch(r"\s*[0-9]{1,9}\s*", retry_after):
+    if re.fullmatch(r"\s*[0-9]+(\.[0-9]*)?\s*", retry_after):
         return float(retry_after)
     try:
-        return (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds()
+        moment = parsedate_to_datetime(retry_after)
+        return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
     except (TypeError, ValueError, OverflowError):
         return 0.0
