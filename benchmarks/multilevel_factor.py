@@ -49,8 +49,11 @@ class Component:
         return self.centres + self.spreads * np.outer(path, self.axis)
 
 
-def forecast_ratios(runs: int, every: int = 1) -> pd.DataFrame:
-    """Errors relative to one principal component's, from 50 rolling windows of 300 rows."""
+def forecast_ratios(runs: int, every: int) -> pd.DataFrame:
+    """Errors relative to one principal component's, from 50 rolling windows of 300 rows.
+
+    Both are estimated again at each `every`-th window, and filter the rows in between.
+    """
     model, origins = papers_model(10, ar=False), 50
     errors = np.empty((2, runs, origins, 3, 100))
     for run in range(runs):
@@ -139,11 +142,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("--runs", type=int, default=100, help="coverage takes four times as many")
+    parser.add_argument("--every", type=int, default=10, help="windows between refits; paper: 1")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"{unknown.pop()!r} is not one of {', '.join(parts)}")
     if "forecasts" in arguments.parts:
-        print(forecast_ratios(arguments.runs).round(3))
+        print(forecast_ratios(arguments.runs, arguments.every).round(3))
     if "coverage" in arguments.parts:
         print(f"Coverage: {coverage(4 * arguments.runs).round(3).to_dict()}")
     if "fred" in arguments.parts:
