@@ -46,6 +46,16 @@ def claims(groups: Groups, series: Sequence[str]) -> dict[str, tuple[str, str]]:
     return found
 
 
+def narrowed(groups: Groups, series: Sequence[str]) -> dict[str, list[str]]:
+    """`groups` without the entries that claim none of `series`, or the groups left empty."""
+    used = set(claims(groups, series).values())
+    kept = {
+        group: [entry for entry in entries if (group, entry) in used]
+        for group, entries in groups.items()
+    }
+    return {group: entries for group, entries in kept.items() if entries}
+
+
 def membership(groups: Groups, series: Sequence[str]) -> Membership:
     for group, entries in groups.items():
         for entry in entries:

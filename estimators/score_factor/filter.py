@@ -26,6 +26,8 @@ class ScoreFactorFilter(Filter):
         self.state = dict(zip(("memory", "factors"), self.recursion.blank(), strict=True))
         self._arguments = self.recursion.arguments(constants["centers"], constants["spreads"])
         self._units = self.recursion.scales * constants["spreads"]
+        self._usual = 1 + self._doubt(constants["usual_gaps"])
+        """The fitted variance of a series that always has gaps includes what they add."""
         self._errors: list[Array] = []
         """Variances and sorted draws of forecast errors, which copies share."""
 
@@ -51,6 +53,10 @@ class ScoreFactorFilter(Filter):
         decay = self.recursion.rho**2
         return decay * (1 - decay**missed) / (1 - decay)
 
+    def _widths(self, missed: Array) -> Array:
+        """The scale of each series' error after `missed` rows, in fitted scales."""
+        return np.sqrt((1 + self._doubt(missed)) / self._usual)
+
     def _forecast(self, horizon: int) -> Forecast:
         recursion, memory = self.recursion, self.state["memory"]
         ahead = np.arange(horizon)[:, None]
@@ -63,7 +69,7 @@ class ScoreFactorFilter(Filter):
         doubt = self._doubt(memory[kernels.MISSED]) * recursion.rho ** (2 * ahead)
         return ScaledForecast(
             self.fit.constants["centers"] + self._units * means,
-            self._units * np.sqrt(variances + doubt),
+            self._units * np.sqrt((variances + doubt) / self._usual),
             lambda levels: self._shape(levels, horizon),
         )
 
@@ -117,12 +123,12 @@ class ScoreFactorFilter(Filter):
 
     def _next_errors(self, row: Any) -> tuple[Array, Array]:
         values = self._checked(row, 1)
-        scales = self._units * np.sqrt(1 + self._doubt(self.state["memory"][kernels.MISSED]))
+        scales = self._units * self._widths(self.state["memory"][kernels.MISSED])
         return (values - self._forecast(1).mean[0]) / scales, scales
 
     def signals(self, budget: float = DEFAULT_BUDGET) -> list[Signal]:
         memory, nu = self.state["memory"], self.recursion.nu
-        errors = memory[kernels.ERROR] / np.sqrt(1 + self._doubt(memory[kernels.MISSED_BEFORE]))
+        errors = memory[kernels.ERROR] / self._widths(memory[kernels.MISSED_BEFORE])
         known = errors[~np.isnan(errors)]
         if not len(known):
             return []

@@ -10,33 +10,29 @@ Parameters are ordered: Λ_ik / σ_i by series and then factor, log σ, α, β, 
 from typing import Any
 
 import numpy as np
-from scipy.special import polygamma
 
 from estimators.core.compiled import Array, dense
 from estimators.score_factor import kernels
 from estimators.score_factor.invertibility import jacobians, overlaps
 from estimators.score_factor.layout import Layout
-from estimators.score_factor.likelihood import Sample, nu_scores
+from estimators.score_factor.likelihood import Sample, nu_information, nu_scores
 from estimators.score_factor.recursion import Path, Recursion
+from estimators.score_factor.search import Problem
 
 MOST_PARAMETERS = 3000
 """Beyond this the information matrix would take more time and memory than the fit."""
-CHUNK_CELLS = 1_000_000
+CHUNK_CELLS = 100_000
+"""Derivatives are worked out for as many rows at a time as stay in the cache."""
 
 
-def nu_information(count: Array, nu: float) -> Array:
-    trigammas = polygamma(1, nu / 2) - polygamma(1, (nu + count) / 2)
-    return trigammas / 4 - count * (nu + count + 4) / (2 * nu * (nu + count) * (nu + count + 2))
-
-
-def standard_errors(
-    recursion: Recursion, path: Path, sample: Sample, layout: Layout, ar: bool
-) -> dict[str, Any]:
+def standard_errors(recursion: Recursion, problem: Problem) -> dict[str, Any]:
+    """A parameter on a bound is taken as known, and has NaN."""
+    sample, layout = problem.sample, problem.layout
     count, width = recursion.loadings.shape
     if count * (width + 1) > MOST_PARAMETERS:
         return {}
-    scores, information = scores_and_information(recursion, path, sample)
-    free = np.r_[layout.mask.ravel(), np.ones(count + 2 * width, bool), ar, recursion.robust]
+    scores, information = scores_and_information(recursion, sample)
+    free = np.r_[layout.mask.ravel(), np.ones(count, bool), ~problem.on_bounds(recursion)]
     unit = np.maximum(information.diagonal()[free], 1e-300) ** -0.5
     information = information[np.ix_(free, free)] * unit * unit[:, None]
     information[np.diag_indices(len(unit))] += 1e-10  # a factor that never moves leaves it singular
@@ -44,7 +40,7 @@ def standard_errors(
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     bordered = np.block([[information, normals.T], [normals, -1e-12 * np.eye(len(normals))]])
     bread = np.linalg.inv(bordered)[: len(unit), : len(unit)] * unit * unit[:, None]
-    errors = np.zeros(len(free))
+    errors = np.full(len(free), np.nan)
     errors[free] = np.linalg.norm(scores[:, free] @ bread, axis=0)
     loadings, scales, alpha, beta = np.split(errors[:-2], np.cumsum([count * width, count, width]))
     return {
@@ -52,7 +48,7 @@ def standard_errors(
         "variances": 2 * recursion.scales**2 * scales,
         "alpha": alpha,
         "beta": beta,
-        **({"rho": float(errors[-2])} if ar else {}),
+        **({"rho": float(errors[-2])} if problem.ar else {}),
         **({"nu": float(errors[-1])} if recursion.robust else {}),
     }
 
@@ -74,8 +70,9 @@ def _constraint_normals(loadings: Array, layout: Layout) -> Array:
     return np.array(normals)
 
 
-def scores_and_information(recursion: Recursion, path: Path, sample: Sample) -> tuple[Array, Array]:
+def scores_and_information(recursion: Recursion, sample: Sample) -> tuple[Array, Array]:
     """Each row's score, and the sum of the rows' conditional Fisher information."""
+    path = recursion.run(sample.rows)
     loadings, nu, gain = recursion.loadings, recursion.nu, recursion.alpha / recursion.sizes
     count, width = loadings.shape
     first, factor = count * width, np.arange(width)
@@ -90,7 +87,7 @@ def scores_and_information(recursion: Recursion, path: Path, sample: Sample) -> 
         _direct_information(path, sample, nu, size),
     )
     last = np.zeros((width, size))
-    length = max(CHUNK_CELLS // last.size, 1)
+    length = max(CHUNK_CELLS // last.size, 100)
     for begin in range(0, len(squares), length):
         rows = slice(begin, begin + length)
         errors, stars, seen = path.errors[rows], path.stars[rows], sample.scored[rows]

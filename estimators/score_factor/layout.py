@@ -59,20 +59,21 @@ class Layout:
     def restrictions(self) -> int:
         return sum(len(columns) * (len(columns) + 1) // 2 for _, columns in self.blocks)
 
-    def nearest(self, free: Array) -> Array:
-        """The loadings nearest to `free` that keep the constraint: each block's polar factor."""
-        loadings = np.zeros(free.shape)
-        for block in self.blocks:
-            left, _, right = np.linalg.svd(free[block], full_matrices=False)
-            loadings[block] = np.sqrt(len(left)) * left @ right
-        return loadings
 
-    def pull_back(self, free: Array, slope: Array) -> Array:
-        """Turn a derivative by `nearest(free)` into one by `free`."""
-        pulled = np.zeros(free.shape)
-        for block in self.blocks:
-            left, values, right = np.linalg.svd(free[block], full_matrices=False)
-            turned = np.sqrt(len(left)) * slope[block] @ right.T
+class Polar:
+    """The loadings nearest to `free` that keep the constraint: each block's polar factor."""
+
+    def __init__(self, layout: Layout, free: Array) -> None:
+        self._parts = [(at, *np.linalg.svd(free[at], full_matrices=False)) for at in layout.blocks]
+        self.loadings = np.zeros(free.shape)
+        for block, left, _, right in self._parts:
+            self.loadings[block] = len(left) ** 0.5 * left @ right
+
+    def pull_back(self, slope: Array) -> Array:
+        """Turn a derivative by the loadings into one by `free`."""
+        pulled = np.zeros(slope.shape)
+        for block, left, values, right in self._parts:
+            turned = len(left) ** 0.5 * slope[block] @ right.T
             inside = left.T @ turned
             rotation = (inside - inside.T) / (values + values[:, None])
             pulled[block] = (left @ rotation + (turned - left @ inside) / values) @ right

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammaln
+from scipy.special import digamma, gammaln, polygamma
 
 from estimators.core.compiled import Array, dense
 from estimators.score_factor import kernels
@@ -28,6 +28,13 @@ class Sample:
     def marked(self) -> Array:
         """The rows as the reverse pass reads them."""
         return dense(np.where(self.started, self.rows, np.inf))
+
+    def usual_gaps(self) -> Array:
+        """The median number of missing rows between two values of each series."""
+        gaps = np.zeros(self.rows.shape[1])
+        for i in np.flatnonzero(self.per_series < len(self.rows) - 1):
+            gaps[i] = np.median(np.diff(np.flatnonzero(~np.isnan(self.rows[:, i])))) - 1
+        return gaps
 
 
 class Gradient(NamedTuple):
@@ -56,6 +63,12 @@ def nu_scores(squares: Array, count: Array, nu: float) -> Array:
     half = np.arange(count.max() + 1) / 2
     constant = digamma(nu / 2 + half) - digamma(nu / 2)
     return (constant[count] - np.log1p(squares / nu) + (squares - count) / (nu + squares)) / 2
+
+
+def nu_information(count: Array, nu: float) -> Array:
+    """The Fisher information on ν in a row of `count` errors."""
+    trigammas = polygamma(1, nu / 2) - polygamma(1, (nu + count) / 2)
+    return trigammas / 4 - count * (nu + count + 4) / (2 * nu * (nu + count) * (nu + count + 2))
 
 
 def loglik_and_gradient(recursion: Recursion, sample: Sample) -> tuple[float, Gradient]:

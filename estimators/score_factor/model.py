@@ -9,11 +9,11 @@ import pandas as pd
 from msgspec import Meta
 
 from estimators.core.compiled import dense
-from estimators.core.groups import check, claims
+from estimators.core.groups import check, narrowed
 from estimators.core.model import Map, Model, series_names
 from estimators.score_factor.estimation import estimate
 from estimators.score_factor.fit import ScoreFactorFit
-from estimators.score_factor.layout import Layout
+from estimators.score_factor.layout import Layout, Polar
 from estimators.score_factor.recursion import Recursion
 
 BURN_IN = 200
@@ -38,30 +38,29 @@ class ScoreFactor(Model, frozen=True, kw_only=True):
     errors: Literal["t", "gaussian"] = "t"
     ar: bool = True
     """Whether the errors follow an AR(1)."""
-    groups: dict[str, list[str]] = {}
+    groups: dict[str, Annotated[list[str], Meta(min_length=1)]] = msgspec.field(
+        default_factory=dict
+    )
     """The names or globs of each group's series. Those left over form the group "other"."""
     group_factors: Annotated[int, Meta(ge=1)] = 1
+    """How many factors each group has to itself, as far as its size allows."""
     standardize: bool = True
+    """Whether series get mean 0 and variance 1. If not, they must come with mean 0."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check(self.groups)
         for group in self.groups:
-            if not group or group.isdigit():
+            if not group or group.rsplit(".")[-1].isdigit():
                 raise ValueError(
-                    f"option 'groups': give group {group!r} a name with a letter in it"
+                    f"option 'groups': rename group {group!r}, since numbers name factors"
                 )
 
     def named_series(self) -> dict[str, list[str]]:
         return {"groups": [entry for entries in self.groups.values() for entry in entries]}
 
     def for_panel(self, series: Sequence[str], spans: Mapping[str, int]) -> Self:
-        groups: dict[str, list[str]] = {group: [] for group in self.groups}
-        for name, (group, _) in claims(self.groups, series).items():
-            groups[group].append(name)
-        return msgspec.structs.replace(
-            self, groups={k: names for k, names in groups.items() if names}
-        )
+        return msgspec.structs.replace(self, groups=narrowed(self.groups, series))
 
     def _fit(self, panel: pd.DataFrame, *, seed: int, start: Any, map: Map) -> ScoreFactorFit:
         return estimate(self, panel, seed, start, map)
@@ -100,7 +99,7 @@ class ScoreFactor(Model, frozen=True, kw_only=True):
         if not (np.all(chosen["variances"] > 0) and chosen.get("nu", 1) > 0):
             raise ValueError("params 'variances' and 'nu' must be above 0")
         scales = np.sqrt(chosen["variances"])[:, None]
-        chosen["loadings"] = scales * layout.nearest(chosen["loadings"] / scales)
+        chosen["loadings"] = scales * Polar(layout, chosen["loadings"] / scales).loadings
         recursion = Recursion.of(chosen, layout.sizes)
         values = recursion.respond(recursion.draw(rng, BURN_IN + rows))[BURN_IN:]
         return pd.DataFrame(values * recursion.scales, columns=names)

@@ -53,11 +53,6 @@ class Recursion:
     def robust(self) -> bool:
         return self.nu < np.inf
 
-    @property
-    def star_variances(self) -> Array:
-        """The variance of each f*, but for a constant near 1 under Student t errors."""
-        return self.alpha**2 / self.sizes / (1 - self.beta**2)
-
     def params(self) -> dict[str, Any]:
         return {
             "loadings": self.loadings * self.scales[:, None],

@@ -6,24 +6,30 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from estimators.core.compiled import Array
-from estimators.score_factor.inference import nu_information
-from estimators.score_factor.layout import Layout
-from estimators.score_factor.likelihood import Sample, loglik_and_gradient
+from estimators.score_factor.layout import Layout, Polar
+from estimators.score_factor.likelihood import Sample, loglik_and_gradient, nu_information
 from estimators.score_factor.recursion import Recursion
 
 EDGE = 0.999
+ROBUST_REACH = 0.75
+"""The most that α may exceed β by under Student t errors, whose weights multiply α by row.
+
+Nearer to 1 the filter is chaotic in calm stretches, and the likelihood is a field of spikes.
+"""
 LEAST_NU, MOST_NU = 2.01, 500.0
-ROUNDS = (40, 100, 200, 400, 400)
+ROUNDS = (40, 100, 200, 400)
 """Iterations after each rescaling of the parameters."""
+WALL = 1e100
+"""What the optimiser is told where the likelihood is not finite."""
 CONVERGED = 0.05
 """The slope below which a search counts as done: the peak is about this many errors away."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The likelihood over a box: free loadings, log σ, α / (1 + β), β, ρ and log ν.
+    """The likelihood over a box: free loadings, log σ, α / (reach + β), β, ρ and log ν.
 
-    The box keeps α positive, and both β and β − α inside the unit interval.
+    The box keeps α positive, β below 1, and β − α above −reach.
     """
 
     sample: Sample
@@ -31,56 +37,67 @@ class Problem:
     ar: bool
     robust: bool
 
+    @property
+    def reach(self) -> float:
+        return ROBUST_REACH if self.robust else 1.0
+
     def pack(self, recursion: Recursion) -> Array:
         return np.concatenate(
             [
                 recursion.loadings[self.layout.mask],
                 np.log(recursion.scales),
-                recursion.alpha / (1 + recursion.beta),
+                recursion.alpha / (self.reach + recursion.beta),
                 recursion.beta,
                 [recursion.rho, np.log(min(recursion.nu, MOST_NU))],
             ]
         )
 
-    def unpack(self, point: Array) -> tuple[Recursion, Array]:
-        """The parameters, and the free loadings that they were made from."""
+    def unpack(self, point: Array) -> tuple[Recursion, Polar]:
+        """The parameters, and the map that their loadings came through."""
         mask = self.layout.mask
         count, width = mask.shape
         end = len(point) - 2 - 2 * width
         free = np.zeros(mask.shape)
         free[mask] = point[: end - count]
         share, beta = point[end:-2].reshape(2, width)
+        polar = Polar(self.layout, free)
         return Recursion(
-            self.layout.nearest(free),
+            polar.loadings,
             np.exp(point[end - count : end]),
-            share * (1 + beta),
+            share * (self.reach + beta),
             beta.copy(),
             float(point[-2]),
             float(np.exp(point[-1])) if self.robust else np.inf,
             self.layout.sizes,
-        ), free
+        ), polar
 
     def evaluate(self, point: Array) -> tuple[float, Array]:
-        recursion, free = self.unpack(point)
+        recursion, polar = self.unpack(point)
+        room = self.reach + recursion.beta
         loglik, slope = loglik_and_gradient(recursion, self.sample)
         return loglik, np.concatenate(
             [
-                self.layout.pull_back(free, slope.loadings)[self.layout.mask],
+                polar.pull_back(slope.loadings)[self.layout.mask],
                 slope.log_scales,
-                slope.alpha * (1 + recursion.beta),
-                slope.beta + slope.alpha * recursion.alpha / (1 + recursion.beta),
+                slope.alpha * room,
+                slope.beta + slope.alpha * recursion.alpha / room,
                 [slope.rho * self.ar, slope.nu * recursion.nu if self.robust else 0.0],
             ]
         )
 
     def box(self) -> tuple[Array, Array]:
-        count, width = self.layout.mask.shape
         size = np.log(np.nanmax(np.abs(self.sample.rows), axis=0))
-        free, ones = np.full(self.layout.mask.sum(), np.inf), np.ones(width)
+        free, ones = np.full(self.layout.mask.sum(), np.inf), np.ones(len(self.layout.names))
         rho = 0.9999 * self.ar
-        lower = [-free, size - 30, 1e-4 * ones, -EDGE * ones, [-rho, np.log(LEAST_NU)]]
+        least_beta = -EDGE * self.reach * ones
+        lower = [-free, size - 30, 1e-4 * ones, least_beta, [-rho, np.log(LEAST_NU)]]
         upper = [free, size + 3, EDGE * ones, EDGE * ones, [rho, np.log(MOST_NU)]]
         return np.concatenate(lower), np.concatenate(upper)
+
+    def on_bounds(self, recursion: Recursion) -> np.ndarray:
+        """Which of α, β, ρ and ν are at an end of their range, or left out of the model."""
+        point, (lower, upper) = self.pack(recursion), self.box()
+        return (np.minimum(point - lower, upper - point) < 1e-9)[-2 * len(recursion.alpha) - 2 :]
 
     def curvature(self, recursion: Recursion) -> Array:
         """Roughly the information on each parameter. Scaled by it, L-BFGS needs few steps."""
@@ -95,7 +112,7 @@ class Problem:
             [
                 np.outer(cells, variances + 0.1 * variances.mean())[self.layout.mask],
                 cells * (2 + recursion.loadings**2 @ variances),
-                memory * (1 + beta) ** 2,
+                memory * (self.reach + beta) ** 2,
                 memory * variances * recursion.sizes,
                 [path.weights @ (path.lags**2).sum(axis=1), max(on_nu, 1.0)],
             ]
@@ -108,7 +125,6 @@ class Peak:
     loglik: float
     slope: float
     """The steepest slope within the box, in rough standard errors."""
-    evaluations: int
 
     @property
     def converged(self) -> bool:
@@ -119,12 +135,12 @@ class Peak:
 class Climb:
     problem: Problem
     start: Recursion
-    tolerance: float = 1e-3
+    tolerance: float = 0.005
     rounds: tuple[int, ...] = ROUNDS
 
 
 def climb(task: Climb) -> Peak:
-    problem, evaluations = task.problem, 0
+    problem = task.problem
     lower, upper = problem.box()
     recursion = problem.unpack(np.clip(problem.pack(task.start), lower, upper))[0]
     for iterations in task.rounds:
@@ -142,19 +158,15 @@ def climb(task: Climb) -> Peak:
             )
         recursion = problem.unpack(origin + unit * found.x)[0]
         slope = float(np.abs(np.clip(found.x - found.jac, low, high) - found.x).max())
-        evaluations += found.nfev
         if slope <= task.tolerance or found.nit == 0:
             break
-    if found.fun >= _WALL:
-        return Peak(recursion, -np.inf, np.inf, evaluations)
-    return Peak(recursion, -float(found.fun), slope, evaluations)
-
-
-_WALL = 1e100
+    if found.fun >= WALL:
+        return Peak(recursion, -np.inf, np.inf)
+    return Peak(recursion, -float(found.fun), slope)
 
 
 def _descent(moves: Array, problem: Problem, origin: Array, unit: Array) -> tuple[float, Array]:
     loglik, slope = problem.evaluate(origin + unit * moves)
     if not np.isfinite(loglik + slope.sum()):
-        return _WALL, np.zeros(len(moves))
+        return WALL, np.zeros(len(moves))
     return -loglik, -slope * unit
