@@ -29,12 +29,11 @@ def count_trends(steps: Array, series: Sequence[str], factors: int) -> int | Non
     """
     if len(series) < LEAST_SERIES:
         return None
-    filled = np.nan_to_num(steps)
-    width = max(2, int(0.75 * math.sqrt(len(steps))))
-    # The covariance of moving sums is Bartlett's estimate of the long-run covariance.
-    levels = np.cumsum(filled, axis=0)
-    sums = levels[width:] - levels[:-width]
-    return min(factors, _stable_count(sums.T @ sums, len(steps) / width, series))
+    # Sine tapers, as Bartlett's window lets so much leak in that cycles are counted as trends.
+    rows, tapers = len(steps), int(2 * math.sqrt(len(steps)))
+    angles = np.outer(np.arange(1, tapers + 1), np.arange(1, rows + 1)) * np.pi / (rows + 1)
+    sums = np.sin(angles) @ np.nan_to_num(steps)
+    return min(factors, _stable_count(sums.T @ sums, tapers, series))
 
 
 def _stable_count(matrix: Array, rows: float, series: Sequence[str]) -> int:

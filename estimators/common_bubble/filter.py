@@ -8,6 +8,7 @@ from estimators.common_bubble import kernels
 from estimators.common_bubble.component import Component
 from estimators.common_bubble.components import Projection
 from estimators.common_bubble.estimation import LEAST_SCALE
+from estimators.common_bubble.run_up import HISTORY
 from estimators.common_bubble.signals import bubble_signals
 from estimators.common_bubble.sup_adf import sup_adf
 from estimators.core.compiled import Array, dense
@@ -30,7 +31,8 @@ FACTOR_PATHS, SERIES_PATHS = 4000, 1000
 class CommonBubbleFilter(Filter):
     """Components are the factors, then one remainder per series.
 
-    `history` holds their last levels, oldest first, on the rows where anything was observed.
+    `factors` holds the factors' levels over the sup ADF window, and `recent` those of all
+    components over the run-up score's. Both keep only the rows where anything was observed.
     """
 
     def __init__(self, fit: Any) -> None:
@@ -58,16 +60,17 @@ class CommonBubbleFilter(Filter):
         levels, ages = self.projection.start()
         memory = np.zeros((len(levels), 3, max(2, 1 + table["orders"].max())))
         memory[:, 0, 0], memory[:, 0, 1] = np.nan, table["scale_first"] ** 2
-        history = np.empty((len(levels), 0))
-        self.state = {"levels": levels, "ages": ages, "memory": memory, "history": history}
+        histories = {"factors": np.empty((count, 0)), "recent": np.empty((len(levels), 0))}
+        self.state = {"levels": levels, "ages": ages, "memory": memory, **histories}
 
     def _move(self, rows: Array, recorded: int) -> tuple[Array, np.ndarray, Array]:
-        """Returns the extended history, each row's place in it, and the first memories by row."""
+        """Returns the factors' history, each row's place in it, and the first memories by row."""
         state = self.state
         values = self.projection.run(rows, state["levels"], state["ages"])
         observed = ~np.isnan(values[0])
-        history = np.concatenate([state["history"], values[:, observed]], axis=1)
-        places = state["history"].shape[1] - 1 + observed.cumsum()
+        history = np.concatenate([state["factors"], values[: self.count, observed]], axis=1)
+        recent = np.concatenate([state["recent"], values[:, observed]], axis=1)
+        places = state["factors"].shape[1] - 1 + observed.cumsum()
         if self._cross.size and history.size:
             for other, lag in np.ndindex(self._cross.shape[1:]):
                 lagged = history[other, np.maximum(places - 1 - lag, 0)]
@@ -75,7 +78,7 @@ class CommonBubbleFilter(Filter):
         path = np.empty((len(rows), recorded, *state["memory"].shape[1:]))
         kernels.run_components(values, *self._recursion, state["memory"], path)
         kept = max(self.fit.model.max_window, self.fit.model.cross_lags) + 1
-        state["history"] = history[:, -kept:]
+        state["factors"], state["recent"] = history[:, -kept:], recent[:, -HISTORY - 1 :]
         return history, places, path
 
     def _advance(self, rows: Array) -> None:
@@ -99,7 +102,7 @@ class CommonBubbleFilter(Filter):
         return estimates.reshape(len(rows), len(self.names))
 
     def _forecast(self, horizon: int) -> Forecast:
-        memory, history = self.state["memory"], self.state["history"]
+        memory, history = self.state["memory"], self.state["factors"]
         paths = np.array(
             [part.forecast(own, horizon) for part, own in zip(self.components, memory, strict=True)]
         )

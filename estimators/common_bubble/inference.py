@@ -21,7 +21,8 @@ def standard_errors(dynamics: Dynamics, task: Task) -> Dynamics:
 
     def shaped(vector: Array) -> Dynamics:
         beta, sigma, nu = map(float, vector[:3])
-        phi, psi, regression = (part.copy() for part in np.split(vector[3:], [lags, lags + leads]))
+        rest = vector[3:]
+        phi, psi, regression = rest[:lags], rest[lags : lags + leads], rest[lags + leads :]
         return dataclasses.replace(
             dynamics, phi=phi, psi=psi, beta=beta, sigma=sigma, nu=nu, regression=regression
         )

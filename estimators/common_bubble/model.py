@@ -1,6 +1,5 @@
 """The model's options, and its two stages put together."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -8,8 +7,8 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from estimators.common_bubble import components, counts, estimation, inference
-from estimators.common_bubble.estimation import Dynamics, Order, Scale, Task
+from estimators.common_bubble import components, counts, estimation, inference, warm
+from estimators.common_bubble.estimation import Dynamics, Order, Scale
 from estimators.common_bubble.fit import CommonBubbleFit
 from estimators.common_bubble.simulation import simulate_panel
 from estimators.common_bubble.sup_adf import critical_values
@@ -21,7 +20,6 @@ Count = Annotated[int, msgspec.Meta(ge=0, le=8)]
 Window = Annotated[int, msgspec.Meta(ge=6, le=5000)]
 
 SERIES_PER_TASK = 12
-COLD_EVERY = 4  # a series' orders are searched afresh in one refit of this many
 NO_REMAINDER = 1e-6  # in spreads of differences: the factors explain the series exactly
 
 
@@ -46,7 +44,7 @@ class CommonBubble(Model, frozen=True, kw_only=True):
     """In units of the shocks' current scale."""
     shock_horizon: Annotated[int, msgspec.Meta(ge=0, le=120)] = 12
     min_window: Window = 24
-    max_window: Window = 120
+    max_window: Window = 2000
     """The shortest and longest stretch of rows in the sup ADF statistic."""
 
     def __post_init__(self) -> None:
@@ -108,28 +106,28 @@ class CommonBubble(Model, frozen=True, kw_only=True):
 
         orders = self._orders()
         burn = 1 + max(sum(order) for order in orders) + self.cross_lags
-        warm = start.constants["warm"] if start is not None else {"factors": [], "series": {}}
+        before = start.constants["warm"] if start is not None else {"factors": [], "series": {}}
+        starts = [*before["factors"], *[None] * count][:count]
         tasks = [
-            Task(self._with_regressors(factors, k), orders, burn, _warm(earlier))
-            for k, earlier in enumerate([*warm["factors"], *[None] * count][:count])
+            warm.task_for(self._with_regressors(factors, k), orders, burn, one, warm.FACTOR_GROWTH)
+            for k, one in enumerate(starts)
         ]
-        own = [
-            Task(
-                remainders[k][np.newaxis],
-                orders,
-                burn,
-                _warm(warm["series"].get(series[k])),
-                cold=(seed + zlib.crc32(series[k].encode())) % COLD_EVERY == 0,
+        own = {
+            name: warm.task_for(
+                line[np.newaxis], orders, burn, before["series"].get(name), warm.SERIES_GROWTH
             )
-            for k in np.flatnonzero(modelled)
-        ]
-        batches = [own[k : k + SERIES_PER_TASK] for k in range(0, len(own), SERIES_PER_TASK)]
+            for name, line, has_model in zip(series, remainders, modelled, strict=True)
+            if has_model
+        }
+        queue = list(own.values())
+        batches = [queue[k : k + SERIES_PER_TASK] for k in range(0, len(own), SERIES_PER_TASK)]
         done = (one for batch in map(estimation.estimate, [tasks, *batches]) for one in batch)
         fitted = [next(done) for _ in tasks]
-        for remainder, has_model in zip(remainders, modelled, strict=True):
-            result = next(done) if has_model else None
-            usable = result is not None and result[0].converged
-            fitted.append(result if result and usable else estimation.random_walk(remainder))
+        found = {name: one for name, one in zip(own, done, strict=True) if one[0].converged}
+        fitted += [
+            found.get(name) or estimation.random_walk(line)
+            for name, line in zip(series, remainders, strict=True)
+        ]
 
         common = [dynamics for dynamics, _ in fitted[:count]]
         pairs = list(zip(common, tasks, strict=True))
@@ -149,10 +147,10 @@ class CommonBubble(Model, frozen=True, kw_only=True):
                 "components": self._by_component(fitted),
                 "critical": np.array([critical_values(f, *windows, abs(seed)) for f in factors]),
                 "warm": {
-                    "factors": [_stored(one) for one in common],
+                    "factors": [warm.to_store(*pair, starts[k]) for k, pair in enumerate(pairs)],
                     "series": {
-                        name: _stored(one)
-                        for name, (one, _) in zip(series, fitted[count:], strict=True)
+                        name: warm.to_store(one, own[name], before["series"].get(name))
+                        for name, (one, _) in found.items()
                     },
                 },
             },
@@ -205,11 +203,3 @@ class CommonBubble(Model, frozen=True, kw_only=True):
             "scale_rate": np.array([scale.rate for _, scale in fitted]),
             "scale_nu": np.array([scale.nu for _, scale in fitted]),
         }
-
-
-def _stored(dynamics: Dynamics) -> list[Any]:
-    return [*dynamics.order, dynamics.free]
-
-
-def _warm(stored: list[Any] | None) -> tuple[Order, Array] | None:
-    return None if stored is None else ((stored[0], stored[1]), stored[2])

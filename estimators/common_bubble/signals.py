@@ -1,38 +1,113 @@
-"""From the detectors to signals."""
+"""From findings to signals: the evidence, and one sentence."""
 
-from typing import TYPE_CHECKING
+import functools
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from estimators.common_bubble.detection import Detector, Finding
+from estimators.common_bubble.run_up import FAST, SLOW
+from estimators.common_bubble.sampler import Outlook, Sampler
 from estimators.common_bubble.sup_adf import CHANCES, sup_adf
-from estimators.core.compiled import dense
-from estimators.core.signals import Level, Signal
+from estimators.core.compiled import Array, dense
+from estimators.core.signals import Signal
 
 if TYPE_CHECKING:
     from estimators.common_bubble.filter import CommonBubbleFilter
 
+LONGEST_RISE = 60
+MOST_EXPOSED, MOST_NAMED = 5, 3
+LEAST_BUBBLE = 2.0  # in the shocks' scale: below it, the fit sees no more than noise
+FAST_RISE = 10  # rows: where the weights FAST^k and SLOW^k match a rise equally well
+TYPICAL_NU, TYPICAL_PATHS = 3.0, 4000
+
 
 def bubble_signals(live: "CommonBubbleFilter", budget: float) -> list[Signal]:
-    """A watch where a rising factor is explosive, and an alert where the model agrees."""
-    model, history = live.fit.model, live.state["history"]
-    if history.shape[1] <= model.min_window:
+    if not 0 < budget < 1:
+        raise ValueError(f"the budget must be a probability between 0 and 1, not {budget}")
+    fit, factors, projection = live.fit, live.state["factors"], live.projection
+    if not factors.size:
         return []
-    signals = []
-    for k in range(live.count):
-        path = dense(history[k])
-        ends = np.array([len(path) - 1])
-        statistic = sup_adf(path, ends, model.min_window, model.max_window)[0]
-        chance = np.interp(statistic, live.fit.constants["critical"][k], CHANCES)
-        if chance > 0.2 or path[-1] <= path[-model.min_window // 2 :].mean():
-            continue
-        crash, shock = live.components[k].probabilities(
-            live.state["memory"][k], model.shock_size, model.shock_horizon
-        )
-        level: Level = "watch" if chance <= (0.1 if shock > 0.5 else 0.05) else "hold"
-        if chance <= CHANCES[-1] and shock >= 1 - budget:
-            level = "alert"
-        rows = 1 + int(np.argmax((path[-1] - path[-2::-1]) / np.sqrt(np.arange(1, len(path)))))
-        evidence = {"rows_since_start": rows, "crash_probability": crash, "bsadf": float(statistic)}
-        message = f"{live.subjects[k]} has risen explosively for {rows} rows."
-        signals.append(Signal("bubble", live.subjects[k], level, message, evidence))
-    return signals
+    end, windows = np.array([factors.shape[1] - 1]), (fit.model.min_window, fit.model.max_window)
+    statistics = [float(sup_adf(dense(factor), end, *windows)[0]) for factor in factors]
+    tails = [
+        float(np.interp(statistic, critical, CHANCES, left=1.0))
+        for statistic, critical in zip(statistics, fit.constants["critical"], strict=True)
+    ]
+    watched = fit.constants["modelled"]
+    detector = Detector(
+        live.state["recent"], projection.loadings, projection.explained, watched, tails
+    )
+    return [_signal(live, finding, statistics) for finding in detector.findings(budget)]
+
+
+def _signal(live: "CommonBubbleFilter", finding: Finding, statistics: list[float]) -> Signal:
+    k, subject = finding.component, live.subjects[finding.component]
+    if finding.level == "hold":  # it is never published, and the paths are costly
+        message = f"{subject} is still running up."
+        return Signal("bubble", subject, "hold", message, {"run_up": finding.score})
+
+    rows, rise = _rise(finding.sign * live.state["recent"][k])
+    basis, distance, outlook = _outlook(live, finding, rows, rise)
+    series, scales = live.fit.series, live.projection.scales
+    if k < live.count:
+        exposures = finding.sign * live.projection.loadings[:, k]
+    else:
+        exposures = 1.0 * (np.arange(len(series)) == k - live.count)
+    exposed = [i for i in np.argsort(-exposures, kind="stable")[:MOST_EXPOSED] if exposures[i] > 0]
+    evidence: dict[str, Any] = {
+        "rows_since_start": rows,
+        "above_fundamental": distance,
+        "crash_probability": outlook.crash_probability,
+        "rows_to_peak": outlook.rows_to_peak,
+        "most_exposed": [series[i] for i in exposed],
+        "exposures": [float(distance * exposures[i] * scales[i]) for i in exposed],
+        "basis": basis,
+        "shock_probability": outlook.shock_probability,
+        "run_up": finding.score,
+    }
+    if k < live.count and not math.isnan(statistics[k]):
+        evidence["bsadf"] = statistics[k]
+    length = f"{rows} row{'s' * (rows != 1)}"
+    bubble = f"a bubble of its own for {length}"
+    if k < live.count:
+        *others, last = evidence["most_exposed"][:MOST_NAMED]
+        names = f"{', '.join(others)} and {last}" if others else last
+        bubble = f"a bubble for {length}, felt most in {names}"
+    message = (
+        f"{subject} has shown signs of {bubble}, "
+        f"with the chance of a crash on the next row at {outlook.crash_probability:.0%}."
+    )
+    return Signal("bubble", subject, finding.level, message, evidence)
+
+
+def _rise(path: Array) -> tuple[int, float]:
+    """The length and height of the last stretch that a random walk explains least well."""
+    rows = np.flatnonzero(~np.isnan(path))
+    earlier, last = rows[-LONGEST_RISE - 1 : -1], rows[-1]
+    start = earlier[np.argmax((path[last] - path[earlier]) / np.sqrt(last - earlier))]
+    return int(len(path) - 1 - start), float(path[last] - path[start])
+
+
+def _outlook(
+    live: "CommonBubbleFilter", finding: Finding, rows: int, rise: float
+) -> tuple[str, float, Outlook]:
+    """Where the view comes from, the distance above the fundamental value, and what lies ahead.
+
+    A fit to rows without a bubble has no leads, and would call the first one harmless. Then the
+    whole rise is taken as the bubble of a model with one typical lead.
+    """
+    model, component = live.fit.model, live.components[finding.component]
+    memory = live.state["memory"][finding.component].copy()
+    memory[2] *= finding.sign
+    scale, shock = math.sqrt(memory[0, 1]), (model.shock_size, model.shock_horizon)
+    if component.psi.sum() > 0 and memory[2, 0] > LEAST_BUBBLE * scale:
+        return "fit", float(memory[2, 0]), component.outlook(memory, *shock)
+    sampler = _typical(FAST if rows < FAST_RISE else SLOW, model.shock_horizon)
+    return "run-up", rise, sampler.outlook(np.array([min(rise / scale, 1e100)]), *shock)
+
+
+@functools.lru_cache(maxsize=4)
+def _typical(psi: float, horizon: int) -> Sampler:
+    return Sampler(np.array([psi]), TYPICAL_NU, max(1, horizon), TYPICAL_PATHS, 0)

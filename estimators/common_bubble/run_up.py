@@ -1,0 +1,87 @@
+"""The run-up score: how well the last steps follow the path to a pending shock.
+
+Before a large shock, the model's bubble rises by steps in proportion to ψ^k, k rows back. The
+score weighs the steps in that way, after taking out all that a random walk may have: the level
+of volatility, outliers and drift. Its law therefore hardly depends on those, and one table of
+thresholds serves every component, down to chances that no bootstrap could reach at a refit.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from estimators.core.compiled import Array, kernel
+
+WINDOW = 120  # rows over which the drift is taken
+HISTORY = WINDOW + 60  # the rows before the window let the size of a usual step settle
+LEAST_STEPS = 24
+NO_MOVE = 1e-9  # in spreads of differences: rounding in the projection moves a stale price less
+SCALE_RATE = 0.07
+LIMIT = 2.0  # in usual steps: what one step can count for
+FAST, SLOW = 0.8, 0.92  # ψ of bubbles that double in 3 and in 8 rows
+SLOW_HANDICAP = 0.25  # a longer memory reaches higher scores by chance
+SPREAD_MEMORY = 0.93
+
+CHANCES = np.array([0.9, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 3e-4, 1e-4])
+THRESHOLDS = np.array([1.36, 2.0, 2.4, 2.61, 2.78, 2.96, 3.08, 3.27, 3.45, 3.62, 3.71])
+"""What the score passes in 60 rows with each of `CHANCES`, on the worst of six kinds of random
+walk. `python -m benchmarks.bubble_thresholds` prints them."""
+
+
+@kernel
+def run_up(values: Array, ends: np.ndarray) -> Array:
+    """The score at each end, about standard normal on a random walk. 0 on too few steps.
+
+    A missing value counts as no move.
+    """
+    steps = np.empty(len(values))
+    last, first, scale, moves = math.nan, len(values), 0.0, 0
+    for t in range(len(values)):
+        steps[t], step = 0.0, values[t] - last
+        if not math.isnan(values[t]):
+            last, first = values[t], min(first, t)
+        if abs(step) > NO_MOVE:  # stale prices say nothing about the size of a move
+            if moves:
+                steps[t] = LIMIT * math.tanh(step / (LIMIT * scale))
+            moves += 1
+            size = min(abs(step), 3 * scale) if moves > 3 else abs(step)
+            scale += max(SCALE_RATE, 1 / moves) * (size - scale)
+    scores = np.empty(len(ends))
+    for k in range(len(ends)):
+        n = min(ends[k] - first, WINDOW)
+        drift = 0.0
+        for t in range(ends[k] - n + 1, ends[k] + 1):
+            drift += steps[t]
+        drift = max(drift / n, 0.0)  # or the mere end of a decline would count as a rise
+        fast = slow = spread = 0.0
+        for t in range(ends[k] - n + 1, ends[k] + 1):
+            step = steps[t] - drift
+            fast = FAST * fast + step
+            slow = SLOW * slow + step
+            spread = SPREAD_MEMORY * spread + step * step
+        scores[k] = 0.0
+        if n >= LEAST_STEPS and spread > 1e-12:
+            spread *= (1 - SPREAD_MEMORY) / (1 - SPREAD_MEMORY ** float(n))
+            fast /= math.sqrt(spread * _variance(FAST, n))
+            slow /= math.sqrt(spread * _variance(SLOW, n))
+            scores[k] = max(fast, slow - SLOW_HANDICAP)
+    return scores
+
+
+@kernel
+def _variance(psi: float, n: int) -> float:
+    """Of Σ ψ^k x_k over n unit steps from which their mean was taken."""
+    last = psi ** float(n)
+    return (1 - last * last) / (1 - psi * psi) - ((1 - last) / (1 - psi)) ** 2 / n
+
+
+@functools.lru_cache(maxsize=256)
+def threshold(chance: float) -> float:
+    """The score that a component without a bubble passes in 60 rows with at most this chance.
+
+    Past the table the last slope goes on, which errs on the safe side: the score is bounded.
+    """
+    depths, depth = -np.log(CHANCES), -math.log(max(chance, 1e-300))
+    slope = (THRESHOLDS[-1] - THRESHOLDS[-3]) / (depths[-1] - depths[-3])
+    return float(np.interp(depth, depths, THRESHOLDS) + slope * max(0.0, depth - depths[-1]))
