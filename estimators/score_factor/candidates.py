@@ -14,6 +14,8 @@ from estimators.score_factor.starts import GUESSES, Starts
 
 LARGE = 500_000
 """From this many cells times factors, starts get a short trial and only the best goes on."""
+ROUGH, FINE = 0.03, 0.003
+"""Trials and refits stop about this many standard errors from the peak, and cold fits this."""
 SAME_PEAK = 0.1
 """Trials that end within this much log-likelihood count as having found one peak."""
 
@@ -24,8 +26,8 @@ class Candidate:
     peak: Peak
 
     @classmethod
-    def reached_from(cls, start: Recursion, problem: Problem) -> "Candidate":
-        return cls(problem, climb(Climb(problem, start)))
+    def reached_from(cls, start: Recursion, problem: Problem, tolerance: float) -> "Candidate":
+        return cls(problem, climb(Climb(problem, start, tolerance)))
 
     @cached_property
     def path(self) -> Path:
@@ -73,7 +75,7 @@ def from_cold(problem: Problem, seed: int, map: Map) -> Candidate:
 
     def trials(starts: list[Recursion]) -> list[Peak]:
         rounds = (12,) if large else (40, 100)
-        return list(map(climb, [Climb(problem, start, 0.03, rounds) for start in starts]))
+        return list(map(climb, [Climb(problem, start, ROUGH, rounds) for start in starts]))
 
     starts = Starts(problem)
     peaks = trials([starts.guessed(*guess) for guess in GUESSES])
@@ -87,7 +89,7 @@ def from_cold(problem: Problem, seed: int, map: Map) -> Candidate:
     finalists = peaks[:2] + [peak for peak in peaks[2:] if peak.converged][:2]
     candidates = []
     for peak in finalists:
-        candidates.append(Candidate.reached_from(peak.recursion, problem))
+        candidates.append(Candidate.reached_from(peak.recursion, problem, FINE))
         if candidates[-1].usable:
             return candidates[-1]
     return candidates[0]

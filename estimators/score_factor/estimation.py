@@ -9,7 +9,7 @@ from estimators.core.compiled import dense
 from estimators.core.groups import membership
 from estimators.core.model import Map
 from estimators.score_factor import alignment
-from estimators.score_factor.candidates import Candidate, by_bic
+from estimators.score_factor.candidates import ROUGH, Candidate, by_bic
 from estimators.score_factor.fit import ScoreFactorFit
 from estimators.score_factor.inference import standard_errors
 from estimators.score_factor.layout import Layout
@@ -41,7 +41,7 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         earlier = carried_over(start, series, spreads, problem)
         mostly_known = 2 * len(set(series) & set(start.series)) >= len(series)
         if earlier and mostly_known and problem.layout.names == start.constants["names"]:
-            chosen = Candidate.reached_from(earlier, problem)
+            chosen = Candidate.reached_from(earlier, problem, ROUGH)
     if chosen is None or not chosen.usable:
         chosen, compared = by_bic(problem_for, counts, seed, map)
     elif seed % COLD_EVERY == COLD_EVERY - 1:
@@ -50,10 +50,14 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
 
     layout, paths, recursion = chosen.problem.layout, chosen.path.factors, chosen.peak.recursion
     arrangement = alignment.standard(paths, recursion.loadings, layout.owners)
+    diagnostics = {"growth_rate": chosen.growth_rate, "by_factors": compared}
     if earlier:
         likeness = alignment.correlations(earlier.run(sample.rows).factors, paths)
         owners = start.constants["owners"], layout.owners
         arrangement = alignment.following(likeness, *owners, arrangement)
+        order, signs = arrangement
+        if layout.names == start.constants["names"]:
+            diagnostics["likeness"] = (likeness * signs)[:, order].diagonal().copy()
     recursion = recursion.arranged(*arrangement)
     return ScoreFactorFit(
         model=model,
@@ -68,7 +72,7 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
             "owners": layout.owners,
             "sizes": layout.sizes,
         },
-        diagnostics={"growth_rate": chosen.growth_rate, "by_factors": compared},
+        diagnostics=diagnostics,
         loglik=chosen.peak.loglik,
         n_params=chosen.n_params,
         n_rows=sample.length,

@@ -1,6 +1,7 @@
 """A fit's tables, residual tests and impulse responses."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,10 @@ class ScoreFactorFit(Fit):
             raise DataError(f"{shock!r} is not among the series and factors {self.series + names}")
         responses = recursion.respond(shocks) * recursion.scales * self.constants["spreads"]
         return pd.DataFrame(responses, columns=self.series).rename_axis("horizon")
+
+    def published(self) -> dict[str, Any]:
+        """A refit adds each factor's correlation with its forerunner, as `likeness`."""
+        return self.params | {"likeness": self.diagnostics.get("likeness")}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names, params = self.constants["names"], self.params

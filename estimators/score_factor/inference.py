@@ -4,7 +4,7 @@ The covariance is P V P. V sums the outer products of the rows' scores, and P in
 information on the directions that keep the constraint. Both come from one forward pass of the
 derivatives of f*, in which a lag that was carried through a gap counts as data.
 
-Parameters are ordered: Λ_ik / σ_i by series and then factor, log σ, α, β, ρ and ν.
+Parameters are ordered: Λ_ik / σ_i by factor and then series, log σ, α, β, ρ and ν.
 """
 
 from typing import Any
@@ -21,7 +21,7 @@ from estimators.score_factor.search import Problem
 
 MOST_PARAMETERS = 3000
 """Beyond this the information matrix would take more time and memory than the fit."""
-CHUNK_CELLS = 100_000
+CHUNK_CELLS = 50_000
 """Derivatives are worked out for as many rows at a time as stay in the cache."""
 
 
@@ -32,7 +32,7 @@ def standard_errors(recursion: Recursion, problem: Problem) -> dict[str, Any]:
     if count * (width + 1) > MOST_PARAMETERS:
         return {}
     scores, information = scores_and_information(recursion, sample)
-    free = np.r_[layout.mask.ravel(), np.ones(count, bool), ~problem.on_bounds(recursion)]
+    free = np.r_[layout.mask.T.ravel(), np.ones(count, bool), ~problem.on_bounds(recursion)]
     unit = np.maximum(information.diagonal()[free], 1e-300) ** -0.5
     information = information[np.ix_(free, free)] * unit * unit[:, None]
     information[np.diag_indices(len(unit))] += 1e-10  # a factor that never moves leaves it singular
@@ -44,7 +44,7 @@ def standard_errors(recursion: Recursion, problem: Problem) -> dict[str, Any]:
     errors[free] = np.linalg.norm(scores[:, free] @ bread, axis=0)
     loadings, scales, alpha, beta = np.split(errors[:-2], np.cumsum([count * width, count, width]))
     return {
-        "loadings": loadings.reshape(count, width) * recursion.scales[:, None],
+        "loadings": loadings.reshape(width, count).T * recursion.scales[:, None],
         "variances": 2 * recursion.scales**2 * scales,
         "alpha": alpha,
         "beta": beta,
@@ -65,7 +65,7 @@ def _constraint_normals(loadings: Array, layout: Layout) -> Array:
             slope[:, k] += inside[:, j]
             dynamic = np.zeros(2 * loadings.shape[1] + 2)
             normals.append(
-                np.concatenate([slope.ravel(), -2 * inside[:, j] * inside[:, k], dynamic])
+                np.concatenate([slope.T.ravel(), -2 * inside[:, j] * inside[:, k], dynamic])
             )
     return np.array(normals)
 
@@ -73,55 +73,40 @@ def _constraint_normals(loadings: Array, layout: Layout) -> Array:
 def scores_and_information(recursion: Recursion, sample: Sample) -> tuple[Array, Array]:
     """Each row's score, and the sum of the rows' conditional Fisher information."""
     path = recursion.run(sample.rows)
-    loadings, nu, gain = recursion.loadings, recursion.nu, recursion.alpha / recursion.sizes
-    count, width = loadings.shape
-    first, factor = count * width, np.arange(width)
-    scales, size = slice(first, first + count), first + count + 2 * width + 2
-    squares = (path.errors**2).sum(axis=1)
-    trust = (1 + sample.per_row / nu) / (1 + squares / nu)
-    efficiency = 1 - 2 / (nu + sample.per_row + 2)
-    grams = overlaps(loadings, sample.scored)
-    steps = jacobians(recursion, path, grams)
-    scores, information = (
-        np.zeros((len(squares), size)),
-        _direct_information(path, sample, nu, size),
+    nu, weights, gain = recursion.nu, path.weights[:, None], recursion.alpha / recursion.sizes
+    count, width = recursion.loadings.shape
+    size = (count + 2) * width + count + 2
+    squares, pulls = (path.errors**2).sum(axis=1), path.errors @ recursion.loadings
+    softness = gain * pulls / (nu + squares[:, None])
+    effects = np.array(
+        [
+            weights * gain,
+            2 * weights * softness,
+            weights * pulls / recursion.sizes,
+            (1 - weights) * softness,
+        ]
     )
-    last = np.zeros((width, size))
-    length = max(CHUNK_CELLS // last.size, 100)
+    grams = overlaps(recursion.loadings, sample.scored)
+    steps, efficiency = jacobians(recursion, path, grams), 1 - 2 / (nu + sample.per_row + 2)
+    scores, last = np.zeros((len(squares), size)), np.zeros((width, size))
+    information = _direct_information(path, sample, nu, size)
+    length = max(CHUNK_CELLS // last.size, 200)
+    by_row = path.errors, path.lags, path.stars, sample.scored
+    loadings = dense(recursion.loadings.T)
     for begin in range(0, len(squares), length):
         rows = slice(begin, begin + length)
-        errors, stars, seen = path.errors[rows], path.stars[rows], sample.scored[rows]
-        lags, weights, pulls = path.lags[rows] * seen, path.weights[rows, None], errors @ loadings
-        # With f* held still: −½ ∂(z'z), and U' times the derivative of the prediction.
-        along = np.zeros((len(errors), size))
-        along[:, :first] = (errors[:, :, None] * stars[:, None]).reshape(-1, first)
-        along[:, scales] = errors**2
-        along[:, -2] = (errors * lags).sum(axis=1)
-        direct = np.zeros((len(errors), width, size))
-        observed = seen[:, None] * loadings.T
-        for k in factor:
-            direct[:, :, k:first:width] = observed * stars[:, k, None, None]
-        direct[:, :, -2] = lags @ loadings
-
-        slopes = np.empty((len(errors) + 1, width, size))
-        slopes[0], moves, gains = last, slopes[1:], weights * gain
-        np.multiply(direct, -gains[:, :, None], out=moves)
-        moves[:, :, scales] -= 2 * gains[:, :, None] * errors[:, None] * loadings.T
-        for k in factor:
-            moves[:, k, k:first:width] += gains[:, k, None] * errors
-        moves[:, factor, scales.stop + factor] = weights * pulls / recursion.sizes
-        moves[:, factor, scales.stop + width + factor] = stars
-        if recursion.robust:
-            softness = gain * pulls / (nu + squares[rows, None])
-            moves += (2 * weights * softness)[:, :, None] * along[:, None]
-            moves[:, :, -1] = (1 - weights) * softness
-        kernels.propagate(dense(steps[rows]), slopes)
-        slopes, last = slopes[:-1], slopes[-1]
-
-        scores[rows] = trust[rows, None] * (along + (pulls[:, None] @ slopes)[:, 0])
-        partner = (grams[rows] @ slopes + 2 * direct) * efficiency[rows, None, None]
-        information += slopes.reshape(-1, size).T @ partner.reshape(-1, size)
-    scores[:, scales] -= sample.scored
+        errors, lags, stars, seen = (dense(each[rows]) for each in by_row)
+        by_step = dense(steps[rows]), dense(grams[rows]), dense(effects[:, rows])
+        slopes, partners = np.zeros((2, len(errors) + 1, width, size))
+        slopes[0] = last
+        kernels.sensitivities(
+            errors, lags, stars, seen, loadings, *by_step, slopes, partners, scores[rows]
+        )
+        partners[:-1] *= efficiency[rows, None, None]
+        information += slopes.reshape(-1, size).T @ partners.reshape(-1, size)
+        last = slopes[-1]
+    scores *= ((1 + sample.per_row / nu) / (1 + squares / nu))[:, None]
+    scores[:, count * width : count * (width + 1)] -= sample.scored
     if recursion.robust:
         scores[:, -1] += nu_scores(squares, sample.per_row, nu)
     return scores, (information + information.T) / 2
@@ -133,7 +118,7 @@ def _direct_information(path: Path, sample: Sample, nu: float, size: int) -> Arr
     seen, total = sample.scored.astype(np.float64), nu + sample.per_row
     weighted = seen * (1 - 2 / (total + 2))[:, None]
     information = np.zeros((size, size))
-    places = np.arange(count * width).reshape(count, width)
+    places = np.arange(count * width).reshape(width, count).T
     products = (path.stars[:, :, None] * path.stars[:, None]).reshape(len(seen), -1)
     information[places[:, :, None], places[:, None]] = (weighted.T @ products).reshape(
         count, width, width

@@ -87,18 +87,16 @@ def loglik_and_gradient(recursion: Recursion, sample: Sample) -> tuple[float, Gr
     weights[2] = -(nu + count) / (nu + squares) / 2 if recursion.robust else -0.5
     scores, dynamics = errors @ loadings, recursion.dynamics()
     d_predictions, d_stars = np.empty(errors.shape), np.zeros((len(errors) + 1, scores.shape[1]))
-    work = np.zeros((2, max(loadings.shape)))
     kernels.reverse(
         sample.marked,
         errors,
-        loadings,
+        dense(loadings.T),
         dynamics,
-        recursion.rho,
         scores,
         weights,
         d_predictions,
         d_stars,
-        work,
+        np.zeros(len(loadings)),
     )
     d_next = d_stars[1:]
     weighted = d_next * path.weights[:, None]

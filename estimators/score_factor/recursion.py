@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.score_factor import kernels
 
@@ -69,21 +70,24 @@ class Recursion:
         return replace(self, loadings=loadings, alpha=self.alpha[order], beta=self.beta[order])
 
     def dynamics(self) -> Array:
-        return dense([self.alpha / self.sizes, self.beta])
+        lines = np.empty((4, len(self.alpha)))
+        lines[kernels.GAIN], lines[kernels.BETA] = self.alpha / self.sizes, self.beta
+        lines[kernels.RHO], lines[kernels.NU] = self.rho, self.nu
+        return lines
 
-    def arguments(self, center: Any = 0.0, spread: Any = 1.0) -> tuple[Array, Array, float, float]:
+    def arguments(self, center: Any = 0.0, spread: Any = 1.0) -> tuple[Array, Array]:
         """What the kernels take after the rows, for rows yet to be standardised."""
-        table = np.empty((len(self.scales), kernels.LOADINGS + len(self.alpha)))
-        table[:, kernels.CENTER] = center
-        table[:, kernels.INVERSE_SCALE] = 1 / (self.scales * spread)
-        table[:, kernels.LOADINGS :] = self.loadings
-        return table, self.dynamics(), self.rho, self.nu
+        table = np.empty((kernels.LOADINGS + len(self.alpha), len(self.scales)))
+        table[kernels.CENTER] = center
+        table[kernels.INVERSE_SCALE] = 1 / (self.scales * spread)
+        table[kernels.LOADINGS :] = self.loadings.T
+        return table, self.dynamics()
 
     def blank(self) -> tuple[Array, Array]:
         """The kernels' `memory` and `factors` before any row."""
-        memory = np.zeros((4, len(self.scales)))
-        memory[[kernels.LAG, kernels.ERROR]] = np.nan
-        return memory, np.zeros((3, len(self.alpha)))
+        memory = np.zeros((5, len(self.scales)))
+        memory[kernels.LAG] = memory[kernels.ERROR] = np.nan
+        return memory, np.zeros((2, len(self.alpha)))
 
     def run(self, rows: Array, lag: Array | None = None, star: Array | None = None) -> Path:
         """Go over standardised `rows`, from nothing or from a given lag and f*."""
@@ -91,10 +95,15 @@ class Recursion:
         if lag is not None:
             memory[kernels.LAG], factors[kernels.STAR] = lag, star
         width = len(self.alpha)
-        estimates, stars = np.empty((len(rows), width + 1)), np.empty((len(rows), width))
-        cells = np.empty((2, *rows.shape))
-        kernels.forward(rows, *self.arguments(), memory, factors, estimates, cells, stars)
-        return Path(cells[0], cells[1], stars, estimates[:, :width], estimates[:, width])
+        estimates, cells = np.empty((len(rows), 2 * width + 1)), np.empty((2, *rows.shape))
+        if not kernels.forward(rows, *self.arguments(), memory, factors, estimates, cells):
+            raise DataError("a value is too large to be standardised: replace it with NaN")
+        levels, weights, stars = (
+            estimates[:, :width],
+            estimates[:, width],
+            estimates[:, width + 1 :],
+        )
+        return Path(cells[0], cells[1], stars, levels, weights)
 
     def respond(self, shocks: Array) -> Array:
         """The series (in error scales) that `shocks` make from rest. Time comes first."""

@@ -135,7 +135,8 @@ class Peak:
 class Climb:
     problem: Problem
     start: Recursion
-    tolerance: float = 0.005
+    tolerance: float
+    """The slope at which to stop."""
     rounds: tuple[int, ...] = ROUNDS
 
 

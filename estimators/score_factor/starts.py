@@ -87,7 +87,8 @@ def carried_over(
     start: Any, series: list[str], spreads: Array, problem: Problem
 ) -> Recursion | None:
     """An earlier fit's parameters for this panel, where new series load on nothing."""
-    old = pd.Index(start.series).get_indexer(series)
+    places = {name: place for place, name in enumerate(start.series)}
+    old = np.array([places.get(name, -1) for name in series])
     kept = old >= 0
     if not kept.any():
         return None

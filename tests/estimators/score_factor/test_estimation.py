@@ -1,0 +1,150 @@
+"""Estimates against the paper, the truth of simulations, and what must not matter."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.score_factor import CHECKED, GROUPS, nine_series, successive_likeness
+from estimators import DataError, ScoreFactor
+from tests.estimators.score_factor.plain import with_holes
+
+
+@pytest.fixture(scope="module")
+def macro(reference):
+    return nine_series(reference)
+
+
+@pytest.mark.parametrize(("end", "errors"), CHECKED)
+def test_macro_panel_matches_an_independent_fit(macro, end, errors):
+    *dynamics, nu, loglik = CHECKED[end, errors]
+    fit = ScoreFactor(errors=errors).fit(macro[:end])
+    assert fit.problem() is None
+    assert fit.loglik == pytest.approx(loglik, abs=0.1)
+    found = np.hstack([fit.params[name] for name in ("alpha", "beta", "rho")])
+    assert_allclose(found, dynamics, atol=0.003)
+    assert_allclose(fit.params.get("nu", np.nan), nu, atol=0.02)
+
+
+def test_tables_can_be_held_beside_the_papers(macro):
+    fit = ScoreFactor(factors="auto").fit(macro)
+    tables = fit.tables()
+    assert list(fit.states) == ["factor.1", "weight"]  # Table 2
+    assert tables["Number of factors"]["BIC"].idxmin() == 1
+    table_3 = {"alpha factor.1": [0.389, 0.039], "rho": [0.883, 0.005]}
+    assert_allclose(tables["Parameters"].loc[list(table_3)], list(table_3.values()), atol=0.01)
+    residuals = tables["Residual tests (8 lags)"].loc[["INDPRO", "UNRATE", "RETAIL"]]
+    assert_allclose(residuals["Ljung-Box, raw"], [1959.227, 1321.451, 1313.986], atol=0.001)
+    assert_allclose(residuals["Ljung-Box, residuals"], [36.293, 12.143, 25.244], rtol=0.05)
+    assert_allclose(residuals["Kolmogorov-Smirnov p"], [0.384, 0.538, 0.323], atol=0.07)
+    loadings = tables["Loadings"]["factor.1"]
+    unclear = loadings.index[loadings["estimate"].abs() < 1.96 * loadings["s.e."]]
+    assert list(unclear) == ["VOL", "HOUSING"]  # Figure 5
+    assert fit.contraction() < 0
+
+
+@pytest.mark.parametrize(
+    "model", [ScoreFactor(factors=3), ScoreFactor(groups=GROUPS)], ids=["plain", "groups"]
+)
+def test_shuffling_changes_neither_likelihood_nor_factors(macro, model):
+    fit, order = model.fit(macro), np.random.default_rng(0).permutation(9)
+    shuffled = model.fit(macro.iloc[:, order])
+    assert shuffled.loglik == pytest.approx(fit.loglik, abs=1e-6)
+    assert_allclose(shuffled.states, fit.states, atol=1e-4)
+    assert_allclose(shuffled.std_errors["loadings"], fit.std_errors["loadings"][order], atol=1e-4)
+
+
+@pytest.mark.parametrize("model", [ScoreFactor(factors=2), ScoreFactor(factors=3)], ids=["2", "3"])
+def test_no_factor_flips_or_changes_place_in_30_refits(macro, model):
+    likeness = successive_likeness(model, macro)
+    assert len(likeness) == 30
+    for each in likeness:
+        assert (each.diagonal() == np.abs(each).max(axis=1)).all()
+
+
+def test_refit_follows_the_signs_and_order_of_its_start_even_from_cold():
+    model = ScoreFactor(factors=2)
+    frame = model.simulate(500, 6, seed=1)
+    first = model.fit(frame[:450])
+    params = first.params
+    params["loadings"] = params["loadings"][:, ::-1] * [1, -1]
+    params["alpha"], params["beta"] = params["alpha"][::-1], params["beta"][::-1]
+    for later in (model, ScoreFactor(factors=3)):
+        states = later.fit(frame, start=first).states
+        assert (states.corrwith(first.states)[["factor.1", "factor.2"]] > 0.9).all()
+    assert (model.fit(frame, start=first).published()["likeness"] > 0.9).all()
+
+
+def test_first_fit_orders_factors_by_variance_and_bic_counts_them():
+    params = {"alpha": [0.4, 0.9], "beta": [0.7, 0.9]}
+    frame = ScoreFactor(factors=2).simulate(800, 8, params=params, seed=3)
+    fit = ScoreFactor(factors="auto").fit(frame)
+    assert_allclose(fit.params["alpha"], [0.9, 0.4], atol=0.1)
+    assert ((fit.params["loadings"].T / np.sqrt(fit.params["variances"])).sum(axis=1) > 0).all()
+    assert fit.n_params == 16 - 3 + 8 + 4 + 2
+
+
+def test_groups_keep_equation_13_and_recover_their_dynamics():
+    model = ScoreFactor(groups={"first": ["s[1-4]"]})
+    truth = {"alpha": [0.8, 0.5, 0.3], "beta": [0.9, 0.7, 0.8]}
+    fit = model.fit(model.simulate(2000, 10, params=truth, seed=2))
+    assert list(fit.states) == ["factor.1", "factor.first", "factor.other", "weight"]
+    scaled = fit.params["loadings"] / np.sqrt(fit.params["variances"])[:, None]
+    assert_allclose(scaled.T @ scaled / 10, np.diag([1, 0.4, 0.6]), atol=1e-12)
+    assert not scaled[4:, 1].any()
+    assert not scaled[:4, 2].any()
+    for name, values in truth.items():
+        assert (np.abs(fit.params[name] - values) < 3 * fit.std_errors[name]).all()
+
+
+@pytest.mark.parametrize("errors", ["t", "gaussian"])
+def test_standard_errors_match_the_spread_of_estimates(errors):
+    model = ScoreFactor(factors=2, errors=errors, standardize=False)
+    loadings = np.array([[1, 1, 1, 1], [1, -1, 1, -1]]).T * np.array([[0.5], [1], [1], [2]])
+    truth = {"loadings": loadings, "variances": [0.25, 1, 1, 4], "alpha": [0.8, 0.5]}
+    truth |= {"beta": [0.9, 0.5]}
+    fit, fits = model.fit(model.simulate(5000, 4, params=truth)), []
+    for seed in range(1, 81):
+        fits.append(model.fit(model.simulate(1000, 4, params=truth, seed=seed), start=fit))
+    for name in fit.params:
+        spread = np.std([each.params[name] for each in fits], axis=0)
+        claimed = np.mean([each.std_errors[name] for each in fits], axis=0)
+        assert_allclose(claimed, spread, rtol=0.25, err_msg=name)
+
+
+def test_parameter_on_a_bound_has_no_standard_error():
+    fit = ScoreFactor().fit(pd.DataFrame(np.random.default_rng(0).uniform(size=(300, 4))))
+    assert fit.params["nu"] == pytest.approx(500)
+    assert np.isnan(fit.std_errors["nu"])
+    assert np.isfinite(fit.std_errors["variances"]).all()
+
+
+def test_short_wide_panel_of_returns_converges(reference):
+    prices = pd.read_csv(reference / "prices/energy-stocks-monthly.csv", index_col=0)
+    returns = np.log(prices.dropna(axis=1)).diff()
+    for rows, factors in ((120, 1), (185, 2)):
+        assert ScoreFactor(factors=factors).fit(returns[:rows]).problem() is None
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_smallest_panels_fit(count):
+    model = ScoreFactor(factors="auto")
+    fit = model.fit(with_holes(model.simulate(200, 2)).iloc[:, :count])
+    assert fit.problem() is None
+    assert "Loadings" in fit.summary()
+
+
+def test_mistakes_are_named():
+    frame = ScoreFactor().simulate(60, 4)
+    with pytest.raises(DataError, match="the panel has 4 series, too few for 5"):
+        ScoreFactor(factors=5).fit(frame)
+    with pytest.raises(DataError, match="group 'other' has 1 series"):
+        ScoreFactor(factors=2, groups={"most": ["s[1-3]"]}).fit(frame)
+    with pytest.raises(DataError, match="'gdp', which matches no series"):
+        ScoreFactor(groups={"real": ["gdp"]}).fit(frame)
+    with pytest.raises(ValueError, match="rename group '1'"):
+        ScoreFactor(groups={"1": ["s1"]})
+    with pytest.raises(ValueError, match="option 'factors'"):
+        ScoreFactor(factors=0)
+    with pytest.raises(ValueError, match="no param 'gamma'"):
+        ScoreFactor().simulate(10, params={"gamma": 1})
