@@ -15,6 +15,7 @@ from connectors.feeds.limits import Unusable
 from connectors.feeds.mapping import Found, Mapping
 from connectors.feeds.stamps import read_stamps
 from connectors.feeds.wire import JsonWire
+from connectors.files.words import is_spoilt
 from connectors.messages import Reject
 from connectors.ticks import NEVER, Integers, Ticks, hash_id
 
@@ -151,14 +152,14 @@ class Decoder:
                 self._codes = {}
         codes = self._codes
         for name in dict.fromkeys(series):
-            if name not in codes and 0 < len(name) <= limits.LONGEST_NAME and _is_name(name):
+            if name not in codes and _is_name(name):
                 codes[name] = len(codes)
         self._names = list(codes)
         return np.array([codes.get(name, -1) for name in series], np.int64)
 
 
 def _is_name(name: str) -> bool:
-    return name.replace("\xa0", " ").isprintable() and not name.isspace()
+    return 0 < len(name) <= limits.LONGEST_NAME and not name.isspace() and not is_spoilt(name)
 
 
 def _flat(values: list[bytes]) -> bool:

@@ -82,7 +82,10 @@ class Extraction:
         values = np.column_stack([self._values(block, i, good, bad) for i in plan.values])
         present = ~np.isnan(values) & good[:, None]
         nameless = np.flatnonzero((keys < 0) & present.any(axis=1))
-        bad += [(row, "it names no series") for row in nameless.tolist()]
+        bad += [
+            (row, "the name of its series is empty, or is not plain text")
+            for row in nameless.tolist()
+        ]
         present[nameless] = False
         shown, text = -1, ""
         for row, reason in sorted(bad, key=lambda pair: pair[0]):
@@ -125,7 +128,10 @@ class Extraction:
             parts = ((names[n // len(texts)], texts[n % len(texts)]) for n in pairs.tolist())
             names = [".".join(filter(None, part)) for part in parts]
         known = self._keys
-        numbered = [known.setdefault(name, len(known)) if name else -1 for name in names]
+        numbered = [
+            known.setdefault(name, len(known)) if name and not words.is_spoilt(name) else -1
+            for name in names
+        ]
         if len(known) * len(self.plan.values) > MOST_SERIES:
             raise InputError(
                 f"{self._table.name} has over {MOST_SERIES:,} series. Split it, or choose with "

@@ -73,7 +73,7 @@ CURRENCIES = (
     "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|RUB"
 )
 UNIT = re.compile(
-    rf"[(\[].*[)\]]|.*([%$€£¥]|\bper\b).*|(in )?({CURRENCIES})\b.*|"
+    rf"[-–—.]+|n/?a|[(\[].*[)\]]|.*([%$€£¥]|\bper\b).*|(in )?({CURRENCIES})\b.*|"
     r"(in )?(percent|pct|index|points?|units?|dollars?|euros?|thousands?|[mb]illions?)\b.*",
     re.I,
 )
@@ -89,6 +89,11 @@ def mentions_time(name: str) -> bool:
 
 def is_field(name: str) -> bool:
     return fold(name) in FIELD or re.fullmatch(r"column\d+", name) is not None
+
+
+def is_spoilt(name: str) -> bool:
+    """It has a control character, or the mark of a byte that was not text."""
+    return re.search("[\\x00-\\x1f\\x7f-\\x9f\\ufffd]", name) is not None
 
 
 def clean_name(name: str) -> str:

@@ -83,7 +83,11 @@ def advise(
         why = f"A factor common to all series and one for each group{how}."
         advice.append(Advice("groups", why, "multilevel-factor", steady, {"groups": known}))
     why = f"A common factor in the series{how}."
-    return advice or [Advice("factor", why, "score-factor", steady, {"factors": 1})]
+    options: dict[str, Any] = {"factors": 1}
+    if 2 * len(columns) > len(rows):
+        why += " Errors are normal: with so many series for the rows, a t fit may not converge."
+        options["errors"] = "gaussian"
+    return advice or [Advice("factor", why, "score-factor", steady, options)]
 
 
 def _wanders(values: pd.Series) -> bool:

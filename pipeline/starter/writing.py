@@ -5,6 +5,7 @@ import json
 import math
 import re
 import shlex
+import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -73,7 +74,7 @@ def _monitor(
     groups = advice.options.get("groups", {})
     model = {"kind": advice.kind} | {k: v for k, v in advice.options.items() if k != "groups"}
     lines = [
-        f"# {advice.why}",
+        *(f"# {line}" for line in textwrap.wrap(advice.why, _WIDTH - 2)),
         f"[{table}]",
         _array("series", list(advice.transforms)),
         *clock,

@@ -73,17 +73,23 @@ class TextFile:
         if start.startswith(b"%PDF") or len(re.findall(rb"[\0-\x08]", start)) > len(start) / 50:
             raise NoData(f"{self.name} is not CSV, Excel, Parquet or JSON Lines")
         with self.path.open("rb") as stream:
-            valid = 0
+            valid = strays = 0
             while data := stream.read(PIECE) + stream.readline(PIECE):
                 if data.isascii():
                     continue
                 text = data.decode(errors="replace")
                 invalid = text.count("\ufffd") - data.count("\ufffd".encode())
                 valid += len(text) - len(text.encode("ascii", "ignore")) - invalid
-                if invalid > valid:
+                strays += invalid
+                if invalid > valid or (invalid > 4 and 4 * invalid > valid):
                     return self._legacy(data)
         # A stray byte spoils its own cell only.
         self._errors = "replace"
+        if strays:
+            self.notes.append(
+                f"{self.name} has bytes that are not UTF-8. If that is not its encoding, set "
+                f"{option('encoding')}"
+            )
         return "utf-8"
 
     def _legacy(self, data: bytes) -> str:

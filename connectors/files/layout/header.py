@@ -112,11 +112,12 @@ class _Above:
                 return [r]
         first = main
         while first and self._lines[first - 1] + 1 == self._lines[first]:
-            if not self._reaches(first - 1) or self._title(first - 1):
+            if not any(self._rows[first - 1][1:]):
                 break
             first -= 1
-        others = [r for r in range(first, start) if r != main and self._reaches(r)]
-        levels = sorted([main, *filter(self._is_level, others)])
+        others = [r for r in range(start) if r != main and any(self._rows[r][1:])]
+        near = [r for r in others if r >= first or self._labels_level(r)]
+        levels = sorted([main, *filter(self._is_level, near)])
         for r in sorted(set(others) - set(levels), key=lambda r: abs(r - main)):
             if len(self._told_apart([*levels, r])) > len(self._told_apart(levels)):
                 levels = sorted([*levels, r])
@@ -154,10 +155,6 @@ class _Above:
     def _cells(self, r: int) -> list[str]:
         return [cell(self._rows[r], index) for index in self._numeric]
 
-    def _reaches(self, r: int) -> bool:
-        """Whether the row has text over the values, or over the times of tables side by side."""
-        return any(self._cells(r)) or sum(map(bool, self._rows[r])) > 1
-
     def _title(self, r: int) -> bool:
         row = self._rows[r]
         alone = bool(cell(row, 0)) and not any(row[1:]) and len(self._numeric) > 1
@@ -171,7 +168,8 @@ class _Above:
         if words.fold(self._label(r)) in words.NOT_NAMES_ROW:
             return True
         cells = [text for text in self._cells(r) if text]
-        return 2 * sum(bool(words.UNIT.fullmatch(text[:200])) for text in cells) > len(cells)
+        units = sum(bool(words.UNIT.fullmatch(text[:200])) for text in cells)
+        return 2 * units > len(cells)
 
     def _labels_level(self, r: int) -> bool:
         return words.fold(self._label(r)) in words.LEVEL_ROW

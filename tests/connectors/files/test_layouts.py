@@ -18,6 +18,8 @@ CASES = {
     "comments": ("# made 2024-05-06, by hand\n# units: none\ndate,a,b\n" + BODY, ticks()),
     "a dated title": ("2024-05-06\nDate:,2024-05-06\nDate,a,b\n" + BODY, ticks()),
     "units": ("date,a,b\n,USD per barrel,%\n" + BODY, ticks()),
+    "dashes for units": ("date,a,b\n-,-,-\n" + BODY, ticks()),
+    "a gap in the header": ("Price,C,C\nTicker,A,B\n\nDate,,\n" + BODY, ticks("C.A", "C.B")),
     "footnotes": ("date,a,b\n" + BODY + "\nSource: us\n1) Provisional, see notes\n", ticks()),
     "stray spaces": (" DATE , a , b \n 2024-01-02 , 1.5 , 10 \n\n,,\n2024-01-03,2.5,20,", ticks()),
     "newest first": ("date,a,b\n2024-01-03,2.5,20\n2024-01-02,1.5,10\n", ticks()),
@@ -150,6 +152,11 @@ def test_a_spoilt_line_is_rejected_whole(read, line, place):
 def test_a_stray_quote_swallows_no_lines(read):
     found = read('date,a,b\n2024-01-01,"1,2\n' + BODY)
     assert (found.ticks[-4:], found.rejected_lines) == (ticks(), [2])
+
+
+def test_a_stray_byte_makes_no_new_series(read):
+    found = read("series,time,value\nété,2023,1\n".encode() + b"\xe9t\xc3\xa9,2024,2\n")
+    assert (found.series, found.rejected_lines) == (["été"], [3])
 
 
 def test_keys_that_first_differ_far_down_are_found(read):
