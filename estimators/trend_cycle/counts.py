@@ -35,59 +35,74 @@ def choose_counts(model: Any, changes: Array, series: list[str], distinct: int) 
             f"{distinct} distinct series and {len(changes) + 1} rows allow at most {room} factors "
             f"with {model.lags} lags, not {least}: lower the options, or add series or rows"
         )
-    if "auto" not in (factors, shocks, trends):
-        return Counts(factors, shocks, trends)
 
-    # Shuffled by name, so that the order of the columns plays no part.
-    order = sorted(range(len(series)), key=lambda k: (zlib.crc32(series[k].encode()), series[k]))
-    sizes = np.linspace(math.ceil(0.75 * len(series)), len(series), 5).astype(int)
     width = max(2, int(0.75 * math.sqrt(len(changes))))
-    spectra = {int(size): _spectrum(changes[:, order[:size]], width) for size in sizes}
-    # Negative frequencies mirror the positive ones.
-    overall = {size: 2 * values.sum(axis=0) - values[0] for size, values in spectra.items()}
-
     if shocks == "auto":
-        fewest = 2 if trends == "auto" else trends + 1
-        found = max(fewest, _stable_count(overall, len(changes), width))
+        found = max(2 if trends == "auto" else trends + 1, count_shocks(changes, series, width))
         shocks = min(found, room if factors == "auto" else factors)
     if trends == "auto":
-        long_run = {size: values[0] for size, values in spectra.items()}
-        trends = max(1, min(_stable_count(long_run, len(changes), width), shocks - 1))
+        trends = count_trends(changes, shocks, width)
     if factors == "auto":
-        dynamic, static = overall[len(series)], np.linalg.svd(changes, compute_uv=False) ** 2
-        wanted = dynamic[:shocks].sum() / dynamic.sum()
-        found = 1 + int(np.searchsorted(np.cumsum(static) / static.sum(), wanted))
+        found = count_factors(changes, shocks, width)
         factors = max(shocks, min(found, room, distinct // 2, 2 * shocks))
     return Counts(factors, shocks, trends)
 
 
-def _spectrum(changes: Array, width: int) -> Array:
-    """Frequency by rank: the eigenvalues of Bartlett's spectral density from 0 to π, descending."""
-    if changes.shape[1] > len(changes):  # a rotation of the series keeps the eigenvalues
-        changes = np.linalg.qr(changes.T, "r").T
-    lags = np.arange(width)
-    covariances = np.array([changes[k:].T @ changes[: len(changes) - k] for k in lags])
-    covariances[0] /= 2
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(width + 1), lags) / (2 * width + 1))
-    half = np.tensordot(waves * (1 - lags / width), covariances, 1)
-    return np.linalg.eigvalsh(half + half.conj().swapaxes(1, 2))[:, ::-1]
+def count_shocks(changes: Array, series: list[str], width: int) -> int:
+    """Hallin and Liška's (2007) criterion, or 0 where it cannot tell.
 
-
-def _stable_count(eigenvalues: dict[int, Array], rows: int, width: int) -> int:
-    """Hallin and Liška's (2007) criterion, from the eigenvalues of nested sub-panels by size.
-
-    It is the first count below the largest on which they agree as the penalty grows.
+    It is the first count below the largest on which nested sub-panels agree as the penalty grows.
     """
-    if max(eigenvalues) < LEAST_SERIES:
+    total = len(series)
+    if total < LEAST_SERIES:
         return 0
-    most, picks = min(MOST_SHOCKS, max(eigenvalues) // 2), []
-    for size, values in eigenvalues.items():
+    # Shuffled by name, so that the order of the columns plays no part.
+    order = sorted(range(total), key=lambda k: (zlib.crc32(series[k].encode()), series[k]))
+    most, picks = min(MOST_SHOCKS, total // 2, len(changes) // 4), []
+    for size in np.unique(np.linspace(math.ceil(0.75 * total), total, 5).astype(int)):
+        values = dynamic_eigenvalues(changes[:, order[:size]], width)
         left = np.cumsum(np.maximum(values, 1e-12 * values[0])[::-1])[::-1][: most + 1]
-        rates = size, width**2, math.sqrt(rows / width)
+        rates = size, width**2, math.sqrt(len(changes) / width)
         penalty = sum(1 / rate for rate in rates) * math.log(min(rates))
         criteria = np.log(left) + np.outer(PENALTY_WEIGHTS, np.arange(most + 1)) * penalty
         picks.append(criteria.argmin(axis=1))
     agreed = picks[-1][np.ptp(picks, axis=0) == 0]
-    return int(
-        max(np.flatnonzero(np.bincount(agreed, minlength=most)[:most] >= LEAST_PLATEAU), default=0)
-    )
+    return int(max(np.flatnonzero(np.bincount(agreed)[:most] >= LEAST_PLATEAU), default=0))
+
+
+def count_trends(changes: Array, shocks: int, width: int) -> int:
+    """Where the eigenvalues at frequency zero drop most, leaving at least one cycle.
+
+    A persistent cycle leaks into that frequency, and an information criterion takes it for a trend.
+    Two passes of a moving sum are Parzen's window, which lets in less than Bartlett's.
+    """
+    if shocks <= 2:
+        return 1
+    window = np.convolve(np.ones(width), np.ones(width))
+    sums = np.array([np.convolve(column, window) for column in changes.T])
+    roots = np.linalg.svd(sums, compute_uv=False)[:shocks]
+    return 1 + int(np.argmin(roots[1:] / np.maximum(roots[:-1], 1e-12 * roots[0])))
+
+
+def count_factors(changes: Array, shocks: int, width: int) -> int:
+    """The fewest principal components that explain as much as `shocks` dynamic ones."""
+    dynamic = dynamic_eigenvalues(changes, width)
+    static = np.linalg.svd(changes, compute_uv=False) ** 2
+    wanted = dynamic[:shocks].sum() / dynamic.sum()
+    return 1 + int(np.searchsorted(np.cumsum(static) / static.sum(), wanted))
+
+
+def dynamic_eigenvalues(changes: Array, width: int) -> Array:
+    """Those of Bartlett's spectral density, largest first, summed over frequencies."""
+    if changes.shape[1] > len(changes):  # a rotation of the series keeps the eigenvalues
+        changes = np.linalg.qr(changes.T, "r").T
+    lags = np.arange(width)
+    covariances = np.array([changes[k:].T @ changes[: len(changes) - k] for k in lags], complex)
+    covariances[0] /= 2
+    total = np.zeros(changes.shape[1])
+    for step in range(width + 1):
+        weights = (1 - lags / width) * np.exp(-2j * np.pi * step * lags / (2 * width + 1))
+        half = np.tensordot(weights, covariances, 1)
+        # Negative frequencies mirror the positive ones.
+        total += (2 if step else 1) * np.linalg.eigvalsh(half + half.conj().T)[::-1]
+    return total

@@ -51,7 +51,7 @@ def directions(
 
 
 def _aligned(axes: Array, loadings: Array, earlier: Array | None) -> Array:
-    """`axes` in the order and with the signs of `earlier`, or so that series mostly rise with them."""
+    """`axes` with the order and signs of `earlier`, or else so that series rise with them."""
     now = loadings @ axes
     if earlier is None or earlier.shape != now.shape:
         return dense(axes * np.where(now.sum(axis=0) < 0, -1, 1))

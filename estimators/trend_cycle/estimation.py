@@ -1,7 +1,5 @@
 """A fit from start to finish: lines, counts, unit roots, EM, and the split into trend and cycle."""
 
-import dataclasses
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,35 +8,14 @@ import pandas as pd
 from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size, student_tail
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
-from estimators.trend_cycle.counts import choose_counts
 from estimators.trend_cycle.decomposition import directions, normalised, state_names
 from estimators.trend_cycle.detrending import Lines
-from estimators.trend_cycle.em import Steps, climb
+from estimators.trend_cycle.em import climb
 from estimators.trend_cycle.fit import TrendCycleFit
+from estimators.trend_cycle.preparation import Setup, cold_setup, warm_setup
 from estimators.trend_cycle.roles import Roles
-from estimators.trend_cycle.start import as_observed, centred, changes_of, cold_start, components
-from estimators.trend_cycle.system import Layout, System
+from estimators.trend_cycle.system import System
 from estimators.trend_cycle.timeline import timeline_of
-from estimators.trend_cycle.unit_roots import unit_root_tests
-
-# EM cannot turn the directions that the shocks reach, so it must not go on from one start for good.
-MOST_WARM_FITS = 3
-MOST_GROWTH = 1.05
-MOST_LOSS = 0.02
-"""Of log-likelihood per value, when an earlier fit's parameters meet the new rows."""
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """Everything that is settled before EM starts."""
-
-    steps: Steps
-    system: System
-    trends: int
-    walks: np.ndarray
-    unit_root_statistics: Array
-    cold_rows: int
-    warm_fits: int = 0
 
 
 def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCycleFit:
@@ -98,60 +75,6 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
         n_rows=int(setup.steps.layout.steps.any(axis=1).sum()),
         converged=found.stop == "tolerance",
         seed=seed,
-    )
-
-
-def cold_setup(model: Any, series: list[str], standard: Array, roles: Roles, lines: Lines) -> Setup:
-    changes = changes_of(standard, roles.spans)
-    counts = choose_counts(model, centred(changes), series, int(roles.pools.max()) + 1)
-    loadings, factors = components(changes, counts.factors)
-    sums = np.zeros_like(loadings)
-    np.add.at(sums, roles.pools, loadings)
-    loadings = sums[roles.pools] / np.bincount(roles.pools)[roles.pools, np.newaxis]
-    own = standard - as_observed(factors @ loadings.T, roles.spans)
-    statistics, walks = unit_root_tests(own, lines.slopes != 0)
-    walks &= ~roles.stationary
-    return Setup(
-        Steps(Layout.of(standard, walks, roles.spans, model.lags), roles.pools),
-        cold_start(loadings, factors, own, walks, model.lags, counts.shocks),
-        counts.trends,
-        walks,
-        np.where(roles.stationary, np.nan, statistics),
-        cold_rows=len(standard),
-    )
-
-
-def warm_setup(
-    model: Any, series: list[str], standard: Array, roles: Roles, lines: Lines, start: Any
-) -> Setup | None:
-    """Where `start` left off, if it is a recent fit of the same model to much the same rows."""
-    if start is None or start.model != model or start.series != series or not start.converged:
-        return None
-    params, constants = start.params, start.constants
-    if (
-        constants["warm_fits"] >= MOST_WARM_FITS
-        or not 1 / MOST_GROWTH <= len(standard) / constants["cold_rows"] <= MOST_GROWTH
-        or ((params["slopes"] != 0) != (lines.slopes != 0)).any()
-    ):
-        return None
-    walks, ratios = np.array(params["unit_roots"]), params["scales"] / lines.scales
-    system = System.of(params, constants)
-    system = dataclasses.replace(
-        system,
-        loadings=system.loadings * ratios[:, np.newaxis],
-        variances=system.variances * ratios**2,
-    )
-    steps = Steps(Layout.of(standard, walks, roles.spans, model.lags), roles.pools)
-    if not steps.expect(system)[0] / steps.counts.sum() > constants["loglik_per_value"] - MOST_LOSS:
-        return None
-    return Setup(
-        steps,
-        system,
-        params["trend_weights"].shape[1],
-        walks,
-        start.diagnostics["unit_root_statistics"],
-        constants["cold_rows"],
-        constants["warm_fits"] + 1,
     )
 
 

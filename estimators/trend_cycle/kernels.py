@@ -82,25 +82,29 @@ def _transition(matrix: Array, ar: Array, moves: np.ndarray) -> None:
 
 
 @kernel
-def _invert(matrix: Array, inverse: Array) -> float:
-    """Gauss-Jordan with pivoting, from the identity in `inverse`. Returns log |det|."""
+def _invert(matrix: Array, pivots: Array) -> float:
+    """Gauss-Jordan in place, with room for a column of row swaps. Returns log |det|."""
     size, log_det = len(matrix), 0.0
     for k in range(size):
         best = k
         for i in range(k + 1, size):
             if abs(matrix[i, k]) > abs(matrix[best, k]):
                 best = i
-        log_det += math.log(abs(matrix[best, k]))
-        scale = 1 / matrix[best, k]
+        pivots[k, 0], scale = best, 1 / matrix[best, k]
+        log_det -= math.log(abs(scale))
         for j in range(size):
             matrix[best, j], matrix[k, j] = matrix[k, j], matrix[best, j] * scale
-            inverse[best, j], inverse[k, j] = inverse[k, j], inverse[best, j] * scale
         for i in range(size):
             share = matrix[i, k]
-            if i != k and share != 0:
+            if i != k:
                 for j in range(size):
                     matrix[i, j] -= share * matrix[k, j]
-                    inverse[i, j] -= share * inverse[k, j]
+                matrix[i, k] = -share * scale
+        matrix[k, k] = scale
+    for k in range(size - 1, -1, -1):
+        best = int(pivots[k, 0])
+        for i in range(size if best != k else 0):
+            matrix[i, k], matrix[i, best] = matrix[i, best], matrix[i, k]
     return log_det
 
 
@@ -135,14 +139,14 @@ def forward(
     at = len(mean) * (len(mean) + 1)
     for t in range(len(values)):
         m, before = sizes[t] * r, len(mean)
-        wide, square, column = np.zeros((2, m, before)), np.zeros((5, m, m)), np.zeros((3, m, 1))
+        wide, square, column = np.zeros((2, m, before)), np.zeros((4, m, m)), np.zeros((4, m, 1))
         move, moved, pull, step = wide[0], wide[1], column[1], column[2]
-        expected, spread, shrink, information = square[0], square[1], square[2], square[3]
+        expected, shrink, information = square[0], square[1], square[2]
         _transition(move, ar, moves[t])
         add_product(column[0], 1.0, move, mean)
         add_product(moved, 1.0, move, cov)
         add_product(expected, 1.0, moved, move.T)
-        mean, cov = column[0], square[4]
+        mean, cov = column[0], square[3]
         for i in range(r):
             for j in range(r):
                 expected[i, j] += noise[i, j]
@@ -162,11 +166,10 @@ def forward(
         add_product(error, -1.0, design, mean)
         add_product(pull, 1.0, design.T, error)
         add_product(information, 1.0, design.T, design)
-        add_product(spread, 1.0, expected, information)
+        add_product(shrink, 1.0, expected, information)
         for j in range(m):
-            spread[j, j] += 1
-            shrink[j, j] = 1
-        log_dets[t] = _invert(spread, shrink)
+            shrink[j, j] += 1
+        log_dets[t] = _invert(shrink, column[3])
         add_product(cov, 1.0, shrink, expected)
         add_product(step, 1.0, cov, pull)
         add_product(distances[t], 1.0, error.T, error)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import msgspec
@@ -44,6 +45,8 @@ class TrendCycle(Model, frozen=True, kw_only=True):
     lags: Annotated[int, Meta(ge=1, le=12)] = 2
     stationary: list[Name] = msgspec.field(default_factory=list)
     """Names and globs of series whose own part is white noise. The rest are tested."""
+    unit_root_test: Literal["panic", "likelihood"] = "panic"
+    """The paper's test, or that and then white noise wherever it is the more likely."""
     same_common: list[Annotated[list[Name], Meta(min_length=2)]] = msgspec.field(
         default_factory=list
     )
@@ -52,13 +55,13 @@ class TrendCycle(Model, frozen=True, kw_only=True):
         default_factory=dict
     )
     """For a slower series, how many rows one value averages. A monitor fills this in."""
-    tolerance: Annotated[float, Meta(gt=0, lt=1)] = 1e-6
+    tolerance: Annotated[float, Meta(gt=0, lt=1)] = 1e-5
     max_iterations: Annotated[int, Meta(ge=1)] = 2000
 
     def __post_init__(self) -> None:
         super().__post_init__()
         names = [name for name in ("trends", "shocks", "factors") if getattr(self, name) != "auto"]
-        for fewer, more in zip(names, names[1:], strict=False):
+        for fewer, more in pairwise(names):
             if getattr(self, fewer) > getattr(self, more):
                 raise ValueError(f"option {fewer!r} cannot be above {more!r}")
         for name, times in Counter(self.named_series()["same_common"]).items():

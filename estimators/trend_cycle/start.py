@@ -40,11 +40,16 @@ def components(changes: Array, count: int) -> tuple[Array, Array]:
     return root * vectors, levels - levels.mean(axis=0)
 
 
+def averaged(path: Array, span: int) -> Array:
+    """The mean of each row and those just before it, `span` in all."""
+    rows = np.arange(len(path))
+    return np.mean([path[np.maximum(rows - k, 0)] for k in range(span)], axis=0)
+
+
 def as_observed(common: Array, spans: np.ndarray) -> Array:
     """`common`, with the columns of slower series averaged in place."""
     for i in np.flatnonzero(spans > 1):
-        padded = np.pad(common[:, i], (spans[i] - 1, 0), "edge")
-        common[:, i] = np.convolve(padded, np.full(spans[i], 1 / spans[i]), "valid")
+        common[:, i] = averaged(common[:, i], spans[i])
     return common
 
 

@@ -24,6 +24,21 @@ def unit_root_tests(own: Array, detrended: np.ndarray) -> tuple[Array, np.ndarra
     return statistics, statistics > np.where(detrended, CRITICAL_DETRENDED, CRITICAL)
 
 
+def white_noise_fits_better(values: Array, factors: Array) -> bool:
+    """Whether a series' regression on `factors` leaves less in levels than it does in changes.
+
+    That is the likelihood's own choice between white noise and a random walk. The test above has
+    little power in a small panel, where other series' random walks leak into the components.
+    """
+    rows = np.flatnonzero(~np.isnan(values))
+    table = np.column_stack([factors[rows], values[rows]])
+    if len(rows) < 4 * table.shape[1]:
+        return False
+    changes = np.diff(table, axis=0) / np.sqrt(np.diff(rows))[:, np.newaxis]
+    in_levels, in_changes = (abs(np.linalg.qr(part, "r")[-1, -1]) for part in (table, changes))
+    return bool(in_levels < in_changes)
+
+
 def dickey_fuller(path: Array, lags: int) -> float:
     """The augmented statistic, without a constant."""
     if np.abs(path).max() < 1e-8:  # the factors are as many as the series, and leave nothing
