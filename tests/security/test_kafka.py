@@ -2,12 +2,14 @@ import json
 import shutil
 
 import pytest
+from kafka.errors import KafkaError
 
 from connectors.errors import OperationError
-from connectors.kafka.cluster import Cluster, close
+from connectors.kafka.cluster import Cluster, close, is_refusal, using
 from pipeline.config import load_config
 from pipeline.live.service import Service
-from tests.processes import comove
+from pipeline.live.transfer import tail
+from tests.processes import comove, wait_for
 from tests.security.configs import (
     IDENTIFIED,
     STRANGER,
@@ -18,7 +20,7 @@ from tests.security.configs import (
     write_ticks,
 )
 from tests.security.endpoint import Endpoint
-from tests.security.secured import documented_acls, grant
+from tests.security.secured import documented_acls, grant, set_password
 
 SCRAM = TRUSTING + sasl("SCRAM-SHA-512")
 PUBLISHING = [("Topic", "ticks", "literal", "Write"), ("Topic", "ticks", "literal", "Create")]
@@ -115,7 +117,7 @@ def refusal(path):
 
 @pytest.mark.parametrize("case", REFUSED)
 def test_each_refusal_is_explained_without_waiting_for_a_timeout(config, case, monkeypatch):
-    monkeypatch.setattr("connectors.kafka.cluster.CONNECT_SECONDS", 3600)
+    monkeypatch.setattr("connectors.kafka.cluster.CONNECT_SECONDS", 600)
     listener, login, advice = REFUSED[case]
     assert advice in refusal(config("wrong", listener, login))
 
@@ -138,6 +140,33 @@ def test_a_renewed_certificate_is_taken_up_without_a_restart(config, certificate
         cluster.admin()
     install("client")
     close(cluster.admin())
+
+
+def test_a_password_that_is_changed_later_becomes_a_refusal(config, admin):
+    def next_client():
+        try:
+            close(cluster.consumer(bootstrap_timeout_ms=1000))
+        except KafkaError as error:
+            return "refused" if is_refusal(error) else "failed"
+        return "admitted"
+
+    path = config("changed", "BARE", sasl("SCRAM-SHA-512", "s3cret-old", user="changed"))
+    cluster = Cluster(load_config(path).kafka, "changed")
+    set_password(admin, "changed", "s3cret-old")
+    wait_for(lambda: next_client() == "admitted")
+    set_password(admin, "changed", "s3cret-new")
+    wait_for(lambda: next_client() == "refused")
+
+
+def test_following_an_output_needs_only_read(config, admin):
+    admin.create_topics(["reader.alerts"], wait_for_metadata=True)
+    grant(admin, "reader", [("Topic", "energy.", "prefixed", "Read")])
+    with using(
+        Cluster(load_config(config("reader", "TLS", TRUSTING)).kafka, "a").producer()
+    ) as feed:
+        feed.send("reader.alerts", b"{}").get(30)
+    reader = load_config(config("reader", "LOGIN", SCRAM))
+    assert [r.value for r in tail(reader, "alerts", from_start=True, until_idle=True)] == [b"{}"]
 
 
 @pytest.fixture
