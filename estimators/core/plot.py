@@ -43,8 +43,10 @@ def panels(names: Sequence[str], series: Collection[str]) -> list[Panel]:
     numbers = [name.partition(".")[2] for name in names if name.startswith("fundamental.")]
     for number in numbers:
         found += _bubble_panels(number, names)
-    # A bubble model's trend and bubble are the two lines of its first panel in another form.
+    if "factor.common" in names:  # the groups' factors would bury it
+        found.append(Panel("Common factor", ["factor.common"]))
     drawn = {name for panel in found for name in panel.states}
+    # A bubble model's trend and bubble are the two lines of its first panel in another form.
     drawn |= {f"{quantity}.{k}" for quantity in ("trend", "bubble") for k in numbers}
     own = [name for name in names if _series_of(name, series) is not None]
     # Where each series has just one state, they are worth comparing. Else each has its panels.
@@ -58,7 +60,8 @@ def panels(names: Sequence[str], series: Collection[str]) -> list[Panel]:
         for first in range(0, min(len(states), MOST_PANELS * len(COLORS)), len(COLORS)):
             some = states[first : first + len(COLORS)]
             part = f"{first + 1} to {first + len(some)} of {len(states)}"
-            found.append(Panel(title, some, part if len(some) < len(states) else ""))
+            note = part if len(some) < len(states) else ""
+            found.append(Panel(title, some, note, probability=quantity.endswith("probability")))
     return found
 
 

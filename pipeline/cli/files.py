@@ -31,8 +31,8 @@ from pipeline.workers import Workers
 if TYPE_CHECKING:
     from pipeline.web.site import Site
 
-DEMO_SECONDS = 90
-"""How long the demo lasts when someone is watching."""
+DEMO_SECONDS = 120
+"""Sets the pace of the demo when someone is watching."""
 
 
 def run(

@@ -49,7 +49,7 @@ class Replay:
     ) -> None:
         """`progress` is told the share that is done. With `flush` the last rows are closed.
 
-        `seconds` slows the replay to last at least that long, and changes no result.
+        From the first fit on, `seconds` slows it to a pace at which all of it would last that long.
         """
         self._messages += self._recording.rejects()
         passes = self._by_zone()
@@ -65,7 +65,7 @@ class Replay:
                 for share in self._work():
                     progress((done + share * count) / total)
                 done += count
-                if seconds:
+                if seconds and any(m.refits.tracker for m in self.monitors.values()):
                     self._commit()
                     progress(done / total)
                     time.sleep(max(0, due - time.monotonic()))

@@ -45,6 +45,7 @@ class Episode:
     level: str
     message: str
     opened: int
+    escalated: int | None = None
     closed: int | None = None
 
 
@@ -112,6 +113,7 @@ class History:
                 episode.closed = line["time"]
             else:
                 episode.level, episode.message, episode.closed = seen.level, seen.message, None
+                episode.escalated = line["time"] if line["state"] == "escalated" else None
         closed = [key for key, episode in self.episodes.items() if episode.closed is not None]
         for key in closed[:-CLOSED_EPISODES]:
             del self.episodes[key]

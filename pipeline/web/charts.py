@@ -13,7 +13,7 @@ from pipeline.web.board import History
 from pipeline.web.calendar import Calendar
 from pipeline.web.parameters import loadings, numbers
 
-MOST_BANDS = 150
+MOST_BANDS, MOST_REFITS = 150, 60
 FAN_ROWS = 36
 MOST_BARS = 60
 _QUANTILES = ("q05", "q25", "q50", "q75", "q95")
@@ -64,13 +64,21 @@ class Charts:
         data = {
             "lines": lines,
             "bands": self._bands(panel, min(span), max(span)) if span else [],
+            "refits": self._refits(min(span), max(span)) if span else [],
             "probability": panel.probability,
             "hover": self.calendar.hover,
         }
-        return Chart(panel.states[0], "lines", panel.title, panel.note, data)
+        alone = panel.states[0] if len(panel.states) == 1 else ""  # it has no legend
+        return Chart(panel.states[0], "lines", panel.title, panel.note or alone, data)
+
+    def _refits(self, first: int, last: int) -> list[str]:
+        """A line may step where a new fit came in. Too many marks would say nothing."""
+        times = [fit["effective"] for fit in self._history.fits if fit["adopted"]]
+        times = [time for time in times if first < time <= last]
+        return self.calendar.axis(times) if len(times) <= MOST_REFITS else []
 
     def _bands(self, panel: Panel, first: int, last: int) -> list[dict[str, str]]:
-        """Episodes from the row that opened them, not from their estimated start: no hindsight."""
+        """Each row in the level that it had at the time, not from an estimated start onward."""
         has_bubbles = any(other.subject for other in self.panels)
         bands = []
         for episode in self._history.episodes.values():
@@ -83,8 +91,14 @@ class Charts:
             else:
                 belongs = episode.kind == "outlier" and not has_bubbles
             end = last if episode.closed is None else min(last, episode.closed)
-            if belongs and episode.opened <= last and end >= first:
-                bands.append((max(first, episode.opened), end, episode.level))
+            stages = [(episode.opened, end, episode.level)]
+            if (turn := episode.escalated) is not None:
+                stages = [(episode.opened, min(turn, end), "watch"), (turn, end, "alert")]
+            bands += [
+                (max(first, since), until, level)
+                for since, until, level in stages
+                if belongs and since <= last and until >= first
+            ]
         bands = bands[-MOST_BANDS:]
         edges = self.calendar.axis([time for band in bands for time in band[:2]])
         return [
@@ -109,9 +123,9 @@ class Charts:
         }
         if not items:
             return Chart(f"fan {series}", "fan", series, "no forecast", data)
-        note = "median, 50% and 90% intervals"
+        note = "50% and 90% bands"
         if (coverage := items[0]["coverage"]) is not None:
-            note += f"; the 90% has held {coverage:.0%} of outcomes"
+            note += f"; the wider has held {coverage:.0%}"
         return Chart(f"fan {series}", "fan", f"Forecast of {series}", note, data)
 
 
@@ -138,7 +152,7 @@ def _connectedness(published: dict[str, Any] | None) -> list[Chart]:
         np.fill_diagonal(table, np.nan)  # a group's answer to its own shock would drown the rest
         title = f"Connectedness {f'over {horizon} rows' if horizon else 'on impact'}"
         data = {"columns": groups, "rows": groups, "values": [_short(line) for line in table]}
-        note = "each line's response to a shock in each column"
+        note = "to line from column"
         charts.append(Chart(f"connectedness {horizon}", "map", title, note, data))
     return charts
 

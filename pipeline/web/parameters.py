@@ -7,7 +7,7 @@ import numpy as np
 from estimators.core.compiled import Array
 
 MOST_CELLS, MOST_SCALARS = 6, 24
-_NOT_DYNAMICS = ("loadings", "group_loadings", "intercepts", "cov", "variances")
+_OF_SERIES = ("loadings", "intercepts", "slopes", "scales", "cov", "variances", "unit_roots")
 
 
 def scalars(params: dict[str, Any]) -> dict[str, float]:
@@ -19,7 +19,7 @@ def scalars(params: dict[str, Any]) -> dict[str, float]:
     found = {}
     for name, value in params.items():
         cells = numbers(value)
-        if name in _NOT_DYNAMICS or not 0 < cells.size <= MOST_CELLS:
+        if name.endswith(_OF_SERIES) or not 0 < cells.size <= MOST_CELLS:
             continue
         cells = cells.squeeze()
         for place, cell in np.ndenumerate(cells):

@@ -15,7 +15,7 @@ from pipeline.web.board import Board
 
 log = logging.getLogger(__name__)
 
-LINGER_SECONDS = 60
+LINGER_SECONDS = 300
 REST_SECONDS = 0.25
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+from estimators.core.plot import Panel, series_panels
 from pipeline.web.board import Board, Episode, History
 from pipeline.web.calendar import Calendar
 from pipeline.web.charts import Charts
 
 SPARK_ROWS, SPARK_POINTS = 600, 240
-EPISODES, FITS = 40, 12
+EPISODES, FITS = 40, 8
 """How many of the latest are listed. Open episodes all are."""
 RANGES = (60, 250, 1000, 10_000)
 
@@ -21,6 +22,9 @@ def card(history: History) -> View:
     about, rows, calendar = history.about, history.rows, charts.calendar
     count = len(rows) + rows.dropped
     latest = max([*rows.times[-1:].tolist(), *history.recent], default=None)
+    # Where series have cycles of their own, the first one's (an output gap) says the most.
+    lead = series_panels(history.states, next(iter(rows.columns), ""))[-1:] + charts.panels
+    drawn = history.finals.times[-SPARK_ROWS:]
     adopted = [fit for fit in history.fits if fit["adopted"]]
     failure = history.fits[-1]["reason"] if history.fits and not history.fits[-1]["adopted"] else ""
     return {
@@ -38,8 +42,9 @@ def card(history: History) -> View:
         "fit": adopted[-1]["fit"] if adopted else None,
         "failure": failure,
         "open": _episodes(history, (e for e in history.episodes.values() if e.closed is None)),
-        "numbers": _headline(history, charts),
-        "spark": charts.lines(charts.panels[0]).data if charts.panels else None,
+        "numbers": _headline(history, lead),
+        "spark": charts.lines(lead[0]).data if lead else None,
+        "caption": f"{lead[0].title} since {calendar.label(drawn[0])}" if len(drawn) else "",
     }
 
 
@@ -84,20 +89,24 @@ def monitor(history: History, points: int, rows: slice = slice(None)) -> View:
 def _episodes(history: History, episodes: Iterable[Episode]) -> list[View]:
     label = Calendar(history).label
     return [
-        vars(episode)
-        | {
+        {
             "monitor": history.name,
+            "kind": episode.kind,
+            "subject": episode.subject,
+            "level": episode.level,
+            "message": episode.message,
             "opened": label(episode.opened),
+            "escalated": None if episode.escalated is None else label(episode.escalated),
             "closed": None if episode.closed is None else label(episode.closed),
         }
         for episode in episodes
     ]
 
 
-def _headline(history: History, charts: Charts) -> list[View]:
+def _headline(history: History, panels: list[Panel]) -> list[View]:
     """The newest values of the first few states, provisional if there are such."""
     newest = history.recent[max(history.recent)] if history.recent else None
-    states = [(name, panel) for panel in charts.panels for name in panel.states][:3]
+    states = [(name, panel) for panel in panels for name in panel.states][:3]
     return [
         {
             "name": name,

@@ -6,6 +6,7 @@ const PLOTLY = { displayModeBar: false, showTips: false, doubleClick: false };
 
 function frame(xaxis, yaxis, rest) {
   const axis = { gridcolor: tone("grid"), zerolinecolor: tone("edge"), automargin: true };
+  yaxis = { ticklabelstandoff: 5, ...yaxis };
   return {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
@@ -28,7 +29,7 @@ function named(labels) {
 }
 
 const FIGURES = {
-  lines({ lines, bands, probability, hover }, zoom) {
+  lines({ lines, bands, refits, probability, hover }, zoom) {
     const traces = lines.flatMap(({ name, color, x, y, tail }, k) => {
       const shared = { legendgroup: String(k), legendrank: k, marker: { color, size: 6 } };
       const area = probability ? { fill: "tozeroy", fillcolor: `${color}33` } : {};
@@ -46,12 +47,17 @@ const FIGURES = {
     });
     const shapes = bands.map(({ from, to, level }) => ({
       type: "rect", layer: "below", x0: from, x1: to, yref: "paper", y0: 0, y1: 1,
-      fillcolor: tone(level), opacity: 0.22, line: { color: tone(level), width: 1 },
+      fillcolor: tone(level), opacity: 0.18, line: { color: tone(level), width: 1 },
     }));
+    shapes.push(...refits.map((x) => ({
+      type: "line", x0: x, x1: x, yref: "paper", ysizemode: "pixel", yanchor: 0, y0: 0, y1: 6,
+      line: { color: tone("muted"), width: 1.5 },
+    })));
     const yaxis = probability ? { range: [0, 1.02], tickformat: ".0%", hoverformat: ".1%" } : {};
     const xaxis = { type: "date", hoverformat: hover, ...(zoom && { range: [...zoom] }) };
-    const layout = frame(xaxis, yaxis, { shapes, showlegend: true });
+    const layout = frame(xaxis, yaxis, { shapes, showlegend: lines.length > 1 });
     layout.legend.tracegroupgap = 0;
+    if (!layout.showlegend) layout.margin.t = 8;
     return [traces.reverse(), layout];
   },
 
@@ -114,7 +120,7 @@ const FIGURES = {
       .map(({ x, y, value }) => ({
         x, y, text: value.toFixed(2), showarrow: false, font: { color: tone("text") },
       }));
-    const yaxis = { ...named(rows), autorange: "reversed", ticklabelstandoff: 6 };
+    const yaxis = { ...named(rows), autorange: "reversed" };
     const margin = { l: 52, r: 12, t: 8, b: 26 };
     const layout = frame(named(columns), yaxis, { annotations, margin, hovermode: "closest" });
     return [[trace], layout];
@@ -150,7 +156,7 @@ class Gallery {
     for (const chart of charts) {
       const [top, plot] = this.panel(chart).children;
       fill(top, [chart.title, chart.note], () => heading(chart.title, chart.note));
-      const key = JSON.stringify([chart, zoom, plot.clientWidth]);
+      const key = JSON.stringify([chart, zoom, plot.clientWidth, plot.clientHeight]);
       if (key === plot.shown) continue;
       const [traces, layout] = FIGURES[chart.kind](chart.data, zoom);
       layout.legend.uirevision = "kept"; // lines that the user has hidden stay hidden

@@ -8,14 +8,14 @@ class MonitorView {
     this.choice = { last: 0, zoom: null, series: [] };
     this.gallery = new Gallery((zoom) => this.choose({ zoom }));
     this.columns = [];
+    this.parameters = h("div.stack.wide");
     this.parts = {
       top: h("div.top", h("div.title"), h("dl.numbers"), h("dl.facts")),
       notes: h("div.stack"),
       tools: h("div.tools"),
-      states: h("div.states"),
+      states: h("div.row.states"),
       series: h("div.columns"),
-      fit: h("div.columns"),
-      parameters: h("div.stack"),
+      fit: h("div.row"),
       lists: h("div.pair"),
     };
     const scores = report ? scorecard(report, (title) => title.startsWith(`${name}: `)) : null;
@@ -58,7 +58,7 @@ class MonitorView {
     const ranges = view.charts.length ? Object.keys(view.ranges).map(Number) : null;
     fill(parts.tools, [ranges, choice.last, choice.zoom], () => ranges && this.tools(ranges));
     arrange(parts.states, panels(view.charts));
-    arrange(parts.fit, panels(view.fit_charts));
+    arrange(parts.fit, [...panels(view.fit_charts), this.parameters]);
     const shown = view.columns.map((column) => column.series);
     arrange(parts.series, view.columns.map(({ charts }, k) => {
       const node = (this.columns[k] ??= h("div.stack", h("div.picker")));
@@ -67,7 +67,7 @@ class MonitorView {
       arrange(node, [node.firstChild, ...panels(charts)]);
       return node;
     }));
-    fill(parts.parameters, view.parameters, () => parameterPanel(view.parameters));
+    fill(this.parameters, view.parameters, () => parameterPanel(view.parameters));
     fill(parts.lists, [view.episodes, view.fits, view.rejects, general], () => [
       episodeList("Alert episodes", view.episodes, { named: false }),
       h("div.stack", fitList(view.fits), rejectList([...view.rejects, ...general], "")),
@@ -88,7 +88,8 @@ class MonitorView {
     );
     const key = (level) => h("span.key", h(`i.${level}`), level);
     const hint = zoom ? "Zoomed in. Double-click to go back." : "Drag across a chart to zoom.";
-    return [[...ranges, 0].map(button), h("span.note", hint), key("watch"), key("alert")];
+    const keys = ["watch", "alert", "refit"].map(key);
+    return [[...ranges, 0].map(button), h("span.note", hint), keys];
   }
 
   picker(view, shown, place) {

@@ -59,22 +59,23 @@ function facts(card, live) {
   ];
 }
 
-function trace({ lines, bands }) {
+function trace({ lines, bands }, caption) {
   const time = (text) => Date.parse(text.length > 10 ? `${text.replace(" ", "T")}Z` : text);
   const whole = lines.map(({ color, x, y, tail }) => (
     { color, x: [...x, ...tail.x].map(time), y: [...y, ...tail.y] }
   ));
-  return sparkline(whole, bands.map((b) => ({ ...b, from: time(b.from), to: time(b.to) })));
+  const shaded = bands.map((b) => ({ ...b, from: time(b.from), to: time(b.to) }));
+  return h("div.trace", sparkline(whole, shaded), h("span.note", caption));
 }
 
-function alarm({ level, monitor, kind, message, opened }) {
+function alarm({ level, monitor, kind, message, opened, escalated }) {
   return h(
     `a.alarm.${level}`,
     { href: linkTo(monitor) },
     h(`span.pill.${level}`, `${kind} ${level}`),
     h("b", monitor),
+    h("span.note", `${escalated ? "escalated" : "opened"} ${escalated ?? opened}:`),
     h("span.message", message),
-    h("span.note", `since ${opened}`),
   );
 }
 
@@ -91,7 +92,7 @@ function scorecard(report, wanted) {
 
 class Overview {
   constructor(report) {
-    this.parts = { open: h("div.alarms"), cards: h("div.cards"), lists: h("div.pair") };
+    this.parts = { open: h("div.alarms"), cards: h("div.row.cards"), lists: h("div.pair") };
     this.cards = new Map();
     this.node = h("div.stack", Object.values(this.parts));
     if (report) {
@@ -106,6 +107,9 @@ class Overview {
     const open = monitors.flatMap((card) => card.open);
     open.sort((a, b) => a.level.localeCompare(b.level));
     fill(this.parts.open, open, () => open.map(alarm));
+    // Lines of equal length: four cards make two and two, not three and one.
+    const lines = Math.ceil(monitors.length / Math.max(1, Math.floor(innerWidth / 420)));
+    this.parts.cards.style.setProperty("--across", Math.ceil(monitors.length / lines));
     arrange(this.parts.cards, monitors.map((card) => this.card(card, live)));
     fill(this.parts.lists, [ended, rejects, rejected], () => [
       episodeList("Recently closed", ended, { named: true }),
@@ -123,7 +127,9 @@ class Overview {
     fill(node.firstChild, card, () => [
       h("div.heading", h("h1", card.name), badge(card)),
       h("p.note", describe(card)),
-      card.spark ? [h("dl.numbers", headline(card)), trace(card.spark)] : waiting(card),
+      card.spark
+        ? [h("dl.numbers", headline(card)), trace(card.spark, card.caption)]
+        : waiting(card),
     ]);
     fill(node.lastChild, [card.version, live], () => facts(card, live));
     return node;
