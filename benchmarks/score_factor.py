@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.multilevel_factor import fred_md
 from estimators import ScoreFactor
 from estimators.core.compiled import Array
 
@@ -28,6 +29,7 @@ GROUPS = {"financial": ["SP500", "VOL", "BAA10Y", "EBP"]}
 DESIGNS: dict[str, tuple[ScoreFactor, float]] = {
     "the paper's, t": (ScoreFactor(factors=2, ar=False), 0.0),
     "the paper's, Gaussian": (ScoreFactor(factors=2, ar=False, errors="gaussian"), 0.0),
+    "t, AR(1)": (ScoreFactor(factors=2), 0.0),
     "t, AR(1), a tenth missing": (ScoreFactor(factors=2), 0.1),
 }
 """Each with its share of missing cells."""
@@ -97,6 +99,20 @@ def expanding_run(model: ScoreFactor, panel: pd.DataFrame, first: int = 120) -> 
     return pd.DataFrame.from_dict(lines, orient="index")
 
 
+def print_refits(folder: Path) -> None:
+    nine, (grouped, fred) = nine_series(folder), fred_md(folder)
+    fred = fred.dropna(axis=1, thresh=700)
+    runs = {f"Nine series, {k} factors": (ScoreFactor(factors=k), nine) for k in (1, 2, 3)}
+    runs["Nine series, 2 groups"] = ScoreFactor(groups=GROUPS), nine
+    runs["FRED-MD, 3 factors"] = ScoreFactor(factors=3), fred
+    runs["FRED-MD, 8 groups"] = ScoreFactor(groups=grouped.groups).for_panel(list(fred), {}), fred
+    for name, (model, panel) in runs.items():
+        found = successive_likeness(model, panel)
+        moved = sum((each.diagonal() < np.abs(each).max(axis=1)).any() for each in found)
+        least = min(each.diagonal().min() for each in found)
+        print(f"{name}: {len(found)} refits, {moved} flips or swaps, likeness from {least:.2f}")
+
+
 def print_forecasts(panel: pd.DataFrame) -> None:
     from statsmodels.api import OLS
 
@@ -132,12 +148,7 @@ def main() -> None:
         for name, design in DESIGNS.items():
             print(f"Simulation: {name}\n{simulation(*design, arguments.runs).round(3)}")
     if "refits" in arguments.parts:
-        models = {f"{count} factors": ScoreFactor(factors=count) for count in (1, 2, 3)}
-        for name, model in (models | {"groups": ScoreFactor(groups=GROUPS)}).items():
-            found = successive_likeness(model, nine_series(folder))
-            moved = sum((each.diagonal() < np.abs(each).max(axis=1)).any() for each in found)
-            least = min(each.diagonal().min() for each in found)
-            print(f"{name}: {len(found)} refits, {moved} flips or swaps, likeness from {least:.2f}")
+        print_refits(folder)
     if "forecasts" in arguments.parts:
         print_forecasts(nine_series(folder))
 

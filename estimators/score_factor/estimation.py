@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators.core.compiled import dense
+from estimators.core.compiled import Array, dense
 from estimators.core.groups import membership
 from estimators.core.model import Map
 from estimators.score_factor import alignment
@@ -22,19 +22,26 @@ COLD_EVERY = 8
 WORTH_A_MOVE = 4.0
 """The fall in BIC for which a refit leaves its peak for another with like factors."""
 MOST_FACTORS = 8
+WILD = 500
+"""A value this many interdecile ranges from the median is a bad tick, and no part of any tail."""
 
 
 def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -> ScoreFactorFit:
     values, series = dense(panel), list(panel.columns)
+    wild = _wild(values)
+    values[wild] = np.nan
     centers, spreads = np.zeros(len(series)), np.ones(len(series))
     if model.standardize:
-        centers, spreads = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+        sizes = np.nanmax(np.abs(values), axis=0)  # squares of the values themselves may overflow
+        centers = np.nanmean(values, axis=0)
+        spreads = sizes * np.nanstd(values / sizes, axis=0, ddof=1)
     sample, counts = Sample((values - centers) / spreads), _factor_counts(model, series)
 
     def problem_for(common: int) -> Problem:
         return Problem(sample, Layout.of(model, series, common), model.ar, model.errors == "t")
 
-    chosen, earlier, compared = None, None, {}
+    chosen, earlier = None, None
+    compared: dict[str, list[float]] = {}
     if start is not None:
         common = start.constants["owners"].count("")
         problem = problem_for(common if common in counts else counts[0])
@@ -50,7 +57,12 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
 
     layout, paths, recursion = chosen.problem.layout, chosen.path.factors, chosen.peak.recursion
     arrangement = alignment.standard(paths, recursion.loadings, layout.owners)
-    diagnostics = {"growth_rate": chosen.growth_rate, "by_factors": compared}
+    diagnostics = {
+        "growth_rate": chosen.growth_rate,
+        "by_factors": compared,
+        "wild": wild.sum(axis=0),
+        "stuck": [series[i] for i in _stuck(chosen)],
+    }
     if earlier:
         likeness = alignment.correlations(earlier.run(sample.rows).factors, paths)
         owners = start.constants["owners"], layout.owners
@@ -80,6 +92,21 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         invertible=chosen.growth_rate < 0,
         seed=seed,
     )
+
+
+def _wild(values: Array) -> np.ndarray:
+    """The model has no intercept, so one such value would spoil the fit through the mean."""
+    last = np.count_nonzero(~np.isnan(values), axis=0) - 1
+    places = np.array([last // 10, last // 2, last - last // 10])
+    low, middle, high = np.take_along_axis(np.sort(values, axis=0), places, axis=0)
+    return (low < high) & (np.abs(values - middle) > WILD * (high - low))
+
+
+def _stuck(found: Candidate) -> list[int]:
+    """The series whose scale has collapsed onto repeats, with every change taken for an outlier."""
+    rows, scales = found.problem.sample.rows, found.peak.recursion.scales
+    collapsed = np.flatnonzero(scales < 1e-3 * np.nanstd(rows, axis=0)).tolist()
+    return [i for i in collapsed if np.median(np.abs(np.diff(rows[~np.isnan(rows[:, i]), i]))) == 0]
 
 
 def _factor_counts(model: Any, series: list[str]) -> list[int]:

@@ -46,6 +46,7 @@ class ScoreFactorFit(Fit):
         lines = {}
         for name in self.series:
             raw, errors = (each[name].dropna().to_numpy() for each in (self.frame, self.residuals))
+            raw = raw / np.abs(raw).max(initial=1e-300)
             if len(errors) > lags + 1:
                 before, after = (acorr_ljungbox(each, [lags]).iloc[0] for each in (raw, errors))
                 lines[name] = [before["lb_stat"], *after, stats.kstest(errors, law.cdf).pvalue]
@@ -81,6 +82,14 @@ class ScoreFactorFit(Fit):
         responses = recursion.respond(shocks) * recursion.scales * self.constants["spreads"]
         return pd.DataFrame(responses, columns=self.series).rename_axis("horizon")
 
+    def problem(self) -> str | None:
+        if stuck := self.diagnostics["stuck"]:
+            return (
+                f"series {stuck[0]!r} hardly ever changes, so a Student t likelihood has no peak: "
+                'leave it out, or set errors = "gaussian"'
+            )
+        return super().problem()
+
     def published(self) -> dict[str, Any]:
         """A refit adds each factor's correlation with its forerunner, as `likeness`."""
         return self.params | {"likeness": self.diagnostics.get("likeness")}
@@ -113,6 +122,9 @@ class ScoreFactorFit(Fit):
         if self.model.factors == "auto" and self.diagnostics["by_factors"]:
             compared = pd.DataFrame(self.diagnostics["by_factors"])
             tables["Number of factors"] = compared.set_index("factors")
+        if self.diagnostics["wild"].any():
+            wild = pd.DataFrame({"values": self.diagnostics["wild"]}, self.series)
+            tables["Wild values, fitted as missing"] = wild.query("values > 0")
         rates = {"along the filtered path": self.diagnostics["growth_rate"]}
         if len(self.frame) > STRETCH:
             tables[f"Residual tests ({TEST_LAGS} lags)"] = self.residual_tests()

@@ -32,7 +32,8 @@ def growth_rate(recursion: Recursion, path: Path, scored: np.ndarray) -> float:
         matrices = np.concatenate([matrices[1:paired:2] @ matrices[:paired:2], matrices[paired:]])
         sizes = np.maximum(np.abs(matrices).max(axis=(1, 2), keepdims=True), 1e-300)
         matrices, total = matrices / sizes, total + np.log(sizes).sum()
-    return float((total + np.log(max(np.linalg.norm(matrices[0], 2), 1e-300))) / len(scored))
+    norm = max(float(np.linalg.norm(matrices[0], 2)), 1e-300)
+    return float((total + np.log(norm)) / len(scored))
 
 
 def contraction(recursion: Recursion, sample: Sample, steps: int) -> float:

@@ -107,7 +107,8 @@ class Problem:
         memory = sample.length / np.maximum(1 - (beta - alpha) ** 2, 0.02)
         on_nu = 1.0
         if self.robust:
-            on_nu = recursion.nu**2 * sample.repeats @ nu_information(sample.counts, recursion.nu)
+            information = sample.repeats @ nu_information(sample.counts, recursion.nu)
+            on_nu = recursion.nu**2 * float(information)
         return np.concatenate(
             [
                 np.outer(cells, variances + 0.1 * variances.mean())[self.layout.mask],

@@ -134,6 +134,29 @@ def test_smallest_panels_fit(count):
     assert "Loadings" in fit.summary()
 
 
+@pytest.mark.parametrize("wild", [1e5, -1e300])
+def test_bad_tick_in_the_history_does_not_spoil_the_fit(wild):
+    frame = ScoreFactor().simulate(300, 5)
+    clean = ScoreFactor().fit(frame)
+    frame.iloc[100, 2] = wild
+    fit = ScoreFactor().fit(frame)
+    assert fit.params["rho"] == pytest.approx(clean.params["rho"], abs=0.01)
+    assert_allclose(fit.filter().forecast(2).mean, clean.filter().forecast(2).mean, atol=0.05)
+    assert fit.tables()["Wild values, fitted as missing"]["values"].to_dict() == {"s3": 1}
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_units_do_not_matter(unit):
+    frame = ScoreFactor().simulate(100, 3)
+    assert_allclose(ScoreFactor().fit(frame * unit).states, ScoreFactor().fit(frame).states, 1e-5)
+
+
+def test_series_that_leaves_student_t_without_a_peak_is_named():
+    frame = ScoreFactor().simulate(60, 3).assign(policy=np.arange(60) > 40)
+    assert "series 'policy' hardly ever changes" in ScoreFactor().fit(frame).problem()
+    assert ScoreFactor(errors="gaussian").fit(frame).problem() is None
+
+
 def test_mistakes_are_named():
     frame = ScoreFactor().simulate(60, 4)
     with pytest.raises(DataError, match="the panel has 4 series, too few for 5"):
