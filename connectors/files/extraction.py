@@ -27,7 +27,7 @@ class Extraction:
     """A tick's series is numbered by its key and then its column: see `series`."""
 
     def __init__(
-        self, plan: Plan, options: ReadOptions, reject: Callable[[Reject], None], notes: list[str]
+        self, plan: Plan, options: ReadOptions, reject: Callable[[Reject], object], notes: list[str]
     ) -> None:
         self.plan, self._options, self._send, self._notes = plan, options, reject, notes
         self._table = plan.table

@@ -15,11 +15,11 @@ _GROUPS = ("group", "groups", "sector", "industry", "category", "block")
 def read_groups(path: str | Path) -> dict[str, list[str]]:
     """The series of each group, from a table with the columns `series` and `group`."""
     # Loading a config does not pay for pyarrow unless it names such a file.
-    from connectors.files.formats.opening import tables_of
+    from connectors.files.formats.opening import explained, tables_of
     from connectors.files.table import cell
 
     groups: dict[str, list[str]] = {}
-    with tempfile.TemporaryDirectory(prefix="comove-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="comove-") as scratch, explained(str(path)):
         for table in tables_of(str(path), ReadOptions(), Path(scratch)):
             if not (found := _columns(table.head)):
                 continue

@@ -90,7 +90,7 @@ def _apart(sources: Sequence[Source], *, forced: bool) -> dict[Source, str]:
     families = defaultdict(list)
     for source, label in whole.items():
         families[re.sub(r"\d+", "", _DATES.sub("", label))].append(source)
-    labels = {}
+    labels: dict[Source, str] = {}
     for family in families.values():
         differ = any(_overlap(*pair)[1] > 0.5 for pair in pairwise(family))
         dateless = {_DATES.sub("", whole[source]) for source in family}

@@ -12,7 +12,8 @@ _PROBES = 4
 
 def first_repeat(runs: Sequence[Run]) -> tuple[int, int] | None:
     """Two lines with other values for one tick, among the first ticks and all at a few times."""
-    parts, probes = [], None
+    parts: list[np.ndarray] = []
+    probes = None
     for run in runs:
         ticks = run.read()
         time = ticks["time"]

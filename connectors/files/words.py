@@ -46,6 +46,7 @@ SERIES = (
     *("asset", "product id", "permno", "gvkey", "isin", "cusip", "ric", "name"),
 )
 """The best first."""
+FREQUENCY = _set("freq, frequency")
 VALUE = _set("value, obs value, observation value, val, wert, valeur, valor, valore")
 REMARK = re.compile(
     r"\b(flags?|status|(foot)?notes?|comments?|remarks?|side|source|weekday|day|maker|quality|"
@@ -73,7 +74,7 @@ CURRENCIES = (
     "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|RUB"
 )
 UNIT = re.compile(
-    rf"[-–—.]+|n/?a|[(\[].*[)\]]|.*([%$€£¥]|\bper\b).*|(in )?({CURRENCIES})\b.*|"
+    rf"[-–—.]+|n/?a|.*= ?100|in \(.*|[(\[].*[)\]]|.*([%$€£¥]|\bper\b).*|(in )?({CURRENCIES})\b.*|"
     r"(in )?(percent|pct|index|points?|units?|dollars?|euros?|thousands?|[mb]illions?)\b.*",
     re.I,
 )
@@ -96,6 +97,7 @@ def is_spoilt(name: str) -> bool:
     return re.search("[\\x00-\\x1f\\x7f-\\x9f\\ufffd]", name) is not None
 
 
+@functools.lru_cache(maxsize=10_000)
 def clean_name(name: str) -> str:
     """A series' name without stray spaces, or the apostrophe that shields it from spreadsheets."""
     name = unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").split()))

@@ -12,8 +12,10 @@ import pandas as pd
 from connectors.files.words import fold
 from pipeline.config.spans import Span
 
-_PRICES = ("adj close", "adjusted close", "close", "close last", "settle", "last", "px last")
-_PRICES += ("price", "mid", "bid")
+_PRICES = (
+    *("adj close", "adjusted close", "close", "close last", "settle", "last", "px last"),
+    *("price", "mid", "bid"),
+)
 """The best first."""
 _BESIDE_PRICES = re.compile(
     r"\b(open|high|low|ask|vol|volume|qty|quantity|size|amount|count|trades|ignore|change|vwap|"

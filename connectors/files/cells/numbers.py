@@ -23,7 +23,7 @@ MISSING = frozenset(
 
 _MONEY = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₿]|{CURRENCIES}|kr\.?|zł|Fr\.)"
 _NUMBER = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])? ?{_MONEY}? ?(?P<open2>\()?(?P<sign2>[-+])?"
+    rf"(?P<open>\()?(?P<sign>[-+])? ?(?![A-Z]{{3}}\d){_MONEY}? ?(?P<open2>\()?(?P<sign2>[-+])?"
     r"(?P<digits>[0-9](?:[0-9.,' ]*[0-9])?[.]?|[.,][0-9]+)(?:[eE](?P<power>[-+]?[0-9]{1,4}))?"
     rf"(?P<after>-)? ?(?P<scale>[KkMBT])? ?(?:%|{_MONEY})?(?P<close>\))?%?(?: ?\([PRpre]\))?"
 )

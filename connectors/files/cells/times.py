@@ -94,8 +94,10 @@ def judge(
     if kind not in ("text", "digits", None):
         return TimeStyle(kind, options.date_order, guessed=options.time_unit is None)
     sample = list(dict.fromkeys(sample))
-    shapes = Counter(map(dates.shape_of, sample[:: max(1, len(sample) // 300)]))
-    order = options.date_order
+    shapes: Counter[str | None] = Counter(
+        map(dates.shape_of, sample[:: max(1, len(sample) // 300)])
+    )
+    order: str | None = options.date_order
     if order is None and shapes["unordered"]:
         order = decide_order(cells, where, notes)
     if short := next(filter(dates.has_short_year, sample[:20]), None):
@@ -131,12 +133,16 @@ def parse_times(column: pa.Array, style: TimeStyle) -> Times:
 def _parse(text: str, style: TimeStyle) -> tuple[int, bool]:
     if NUMBER.fullmatch(text):
         number = Decimal(text.replace(",", "."))
+        if style.unit in dates.UNITS and re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", text):
+            raise ValueError("has lost its last digits to a spreadsheet")
         if style.unit:
             time = dates.parse_count(number, style.unit)
             if style.guessed and _other_unit(time, style.unit):
                 raise ValueError("is far smaller than the other times")
             return time, style.unit == "excel"
         text = text.removesuffix(".0")
+        if style.period == "month" and re.fullmatch(r"\d{4}\.1", text):
+            text += "0"  # October, between 1871.09 and 1871.11
         if abs(number) >= 10**8 and not _is_date(text):
             return dates.parse_count(number, dates.epoch_unit(float(abs(number)))), False
     if style.period and not (style.period == "day" and len(text) > 14):
@@ -150,7 +156,7 @@ def _other_unit(time: int | Integers, unit: str) -> bool:
     """Seconds that are read as milliseconds fall at odd moments of January 1970."""
     if unit == "excel":
         return bool(np.any(time < -25_000 * dates.DAY))
-    return bool(np.any((abs(time) < 30 * dates.DAY) & (time % _HOUR != 0)))
+    return bool(np.any((np.abs(time) < 30 * dates.DAY) & (time % _HOUR != 0)))
 
 
 def _cast(column: pa.Array, style: TimeStyle) -> Times | None:

@@ -41,8 +41,7 @@ def find_keys(
     lines = _cross_sections(table, header.first_line, time, [*versions, *keys, *labels, *codes])
 
     def count(*columns: int) -> int:
-        chosen = ["time", *map(str, [*versions, *columns])]
-        return lines.select(chosen).group_by(chosen, use_threads=False).aggregate([]).num_rows
+        return _different(lines, "time", *versions, *columns)
 
     def brevity(index: int) -> float:
         return -sum(map(len, free[index]))
@@ -59,12 +58,20 @@ def find_keys(
     if 2 * count(*keys) <= len(lines) and len(numeric) > 1:
         keys += [index for index in codes if count(*keys, index) == len(lines)][:1]
     if keys:
+        # A year and its first quarter are written differently, but start together.
+        frequencies = [index for index in labels if titles[index] in words.FREQUENCY]
+        keys += [i for i in frequencies if _different(lines, *keys, i) > _different(lines, *keys)]
         return sorted(keys)
     # Series that never tick at the same time.
     is_long = any(titles[index] in words.VALUE for index in numeric)
     trades = any(":" in text for text in times) and all(words.is_field(titles[i]) for i in numeric)
     varied = [i for i in labels if len(set(free[i])) > 1 and all(free[i]) and _repeat(free[i])]
     return varied[:1] if is_long or trades else []
+
+
+def _different(lines: pa.Table, *columns: int | str) -> int:
+    names = list(map(str, columns))
+    return int(lines.select(names).group_by(names, use_threads=False).aggregate([]).num_rows)
 
 
 def _could_name(title: str, cells: Sequence[str]) -> bool:

@@ -133,17 +133,16 @@ def test_a_file_without_ticks_says_why(read, content, message):
 def test_damage_never_ends_in_a_traceback(read, kind):
     chance = random.Random(kind)
     whole = FILES[kind].encode() if isinstance(FILES[kind], str) else FILES[kind]
-    outcomes = set()
-    for _ in range(60):
+    for _ in range(40):
         data = bytearray(whole)
         for _ in range(chance.randint(1, 6)):
             place = chance.randrange(len(data))
             data[place : place + chance.randint(0, 3)] = chance.choices(b'",;\n{}[0-e. \xff', k=1)
         try:
-            outcomes.add(read(bytes(data)).count > 0)
+            found = read(bytes(data))
         except InputError:
-            outcomes.add(False)
-    assert outcomes
+            continue
+        assert len(found.ticks) == found.count > 0
 
 
 def test_groups(tmp_path):

@@ -80,6 +80,20 @@ CASES = {
         "M,b,Borduria,2024-01,10,A,1\nM,b,Borduria,2024-02,20,A,1\n",
         ticks(**MONTHS),
     ),
+    "keys that look like money": (
+        "Date;D0;D1;Value\n2024-01;M;EUR1;1.5\n2024-01;M;USD1;10\n"
+        "2024-02;M;EUR1;2.5\n2024-02;M;USD1;20\n",
+        ticks("EUR1", "USD1", **MONTHS),
+    ),
+    "two frequencies": (
+        "name,frequency,time,value\na,A,2020,1.5\na,Q,2020-Q1,10\na,A,2021,2.5\na,Q,2021-Q1,20\n",
+        ticks("a.A", "a.Q", **YEARS),
+    ),
+    "CRSP": ("PERMNO,date,TICKER,PRC\n10107,20240102,a,1.5\n", [("2024-01-02", "a", 1.5)]),
+    "Shiller": (
+        "Date,P\n1871.09,1\n1871.1,2\n1871.11,3\n1871.12,4\n",
+        [(f"1871-{8 + k:02}-01", "P", k) for k in (1, 2, 3, 4)],
+    ),
     "BLS": (
         "series_id   \tyear\tperiod\t  value\tfootnote_codes\na  \t2024\tM01\t  1.5\t\n"
         "a  \t2024\tM02\t  2.5\tP\nb  \t2024\tM01\t  10\t\nb  \t2024\tM02\t  20\t\n",
