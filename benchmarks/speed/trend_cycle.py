@@ -19,8 +19,9 @@ from benchmarks.speed.harness import Comparison, report, seconds, span
 from benchmarks.trend_cycle import PAPER, us_panel
 from estimators import Fit, TrendCycle
 from estimators.trend_cycle.em import Steps
+from estimators.trend_cycle.layout import Layout
 from estimators.trend_cycle.roles import Roles
-from estimators.trend_cycle.system import Layout, System
+from estimators.trend_cycle.system import System
 
 SIMULATED = TrendCycle(factors=6, shocks=3, trends=1, max_iterations=2)
 

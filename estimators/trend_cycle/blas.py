@@ -21,8 +21,7 @@ def link() -> None:
     binding.add_symbol(_SYMBOL, get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
 
 
-@intrinsic
-def add_product(_: Any, target: Any, weight: Any, left: Any, right: Any) -> Any:
+def _add_product(_: Any, target: Any, weight: Any, left: Any, right: Any) -> Any:
     """target += weight · left @ right, or the product's top left corner if `target` is smaller.
 
     The matrices are C-ordered floats, and `left` and `right` may be transposes of such.
@@ -54,3 +53,6 @@ def add_product(_: Any, target: Any, weight: Any, left: Any, right: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(target, weight, left, right), generate
+
+
+add_product: Any = intrinsic(_add_product)

@@ -28,12 +28,13 @@ def choose_counts(model: Any, changes: Array, series: list[str], distinct: int) 
     `changes` are centred and have no gaps. `distinct` counts series that share a component once.
     """
     factors, shocks, trends = model.factors, model.shocks, model.trends
+    distinct = min(distinct, int(np.linalg.matrix_rank(changes, rtol=1e-6)))
     room = min(distinct, len(changes) // (ROWS_PER_REGRESSOR * model.lags))
     least = max([1, *(count for count in (factors, shocks, trends) if count != "auto")])
     if least > room:
         raise DataError(
-            f"{distinct} distinct series and {len(changes) + 1} rows allow at most {room} factors "
-            f"with {model.lags} lags, not {least}: lower the options, or add series or rows"
+            f"{distinct} independent series and {len(changes) + 1} rows allow at most {room} "
+            f"factors with {model.lags} lags, not {least}: lower the options, or add series or rows"
         )
 
     width = max(2, int(0.75 * math.sqrt(len(changes))))
@@ -95,7 +96,7 @@ def count_factors(changes: Array, shocks: int, width: int) -> int:
 def dynamic_eigenvalues(changes: Array, width: int) -> Array:
     """Those of Bartlett's spectral density, largest first, summed over frequencies."""
     if changes.shape[1] > len(changes):  # a rotation of the series keeps the eigenvalues
-        changes = np.linalg.qr(changes.T, "r").T
+        changes = np.linalg.qr(changes.T).R.T
     lags = np.arange(width)
     covariances = np.array([changes[k:].T @ changes[: len(changes) - k] for k in lags], complex)
     covariances[0] /= 2

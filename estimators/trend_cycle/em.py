@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from estimators.core.compiled import Array, dense
-from estimators.trend_cycle.system import Layout, Smoothed, System
+from estimators.trend_cycle.layout import Layout
+from estimators.trend_cycle.system import Smoothed, System
 
 LEAST_VARIANCE = 1e-4
 """As a share of the variance of a series' changes. Without a floor, a factor can copy a series."""

@@ -12,7 +12,8 @@ from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, outlie
 from estimators.trend_cycle.decomposition import readout, state_names
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.forecast import given_values, moments, normal_quantiles
-from estimators.trend_cycle.system import Layout, System, blank_memory, depth_of
+from estimators.trend_cycle.layout import Layout, blank_memory, depth_of
+from estimators.trend_cycle.system import System
 from estimators.trend_cycle.timeline import first_row
 
 

@@ -14,8 +14,8 @@ import pandas as pd
 from estimators.core.checks import DataError, as_panel
 from estimators.core.compiled import Array
 from estimators.trend_cycle.em import leading_root
-from estimators.trend_cycle.kernels import NONE
-from estimators.trend_cycle.system import System, depth_of
+from estimators.trend_cycle.layout import NONE, depth_of
+from estimators.trend_cycle.system import System
 
 UNSEEN_AGE = 1000
 """For a random walk that the filter has never seen: the rows since it stood on its line."""

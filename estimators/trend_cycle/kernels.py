@@ -1,9 +1,4 @@
-"""The Kalman filter and smoother, on a state that grows only while a series has a gap.
-
-The state is a stack of blocks of r numbers. The first `depth` are F_t, F_{t−1}, and so on. A series
-whose own part is a random walk is observed as its change since its last value, so it needs the
-factors of that time: its anchor. An anchor about to drop out of the lags gets a block of its own,
-shared by all series of the same span that were last seen in the same row.
+"""The Kalman filter and smoother, on the states that `layout` describes.
 
 Vectors are one-column matrices and there are no array expressions, which keeps the compile short.
 """
@@ -14,58 +9,7 @@ import numpy as np
 
 from estimators.core.compiled import Array, kernel
 from estimators.trend_cycle.blas import add_product
-
-NONE = -1
-"""The age and the anchor of a series that has no last value to be compared with."""
-
-
-@kernel
-def schedule(
-    values: Array,
-    walks: np.ndarray,
-    spans: np.ndarray,
-    depth: int,
-    last: Array,
-    ages: np.ndarray,
-    homes: np.ndarray,
-    steps: np.ndarray,
-    anchors: np.ndarray,
-    sizes: np.ndarray,
-    moves: np.ndarray,
-) -> None:
-    """Lay out each row's state, and turn the `values` of random walks into changes.
-
-    `last`, `ages` and `homes` (where its anchor starts) are each series' running state. By row,
-    `steps` is how many shocks a cell's noise adds up, 0 if it says nothing; `sizes` counts blocks;
-    and block k is the mean of `moves[k, 1]` blocks of the row before, from `moves[k, 0]`.
-    """
-    for t in range(len(values)):
-        size = depth
-        for k in range(1, depth):
-            moves[t, k, 0], moves[t, k, 1] = k - 1, 1
-        for i in range(len(spans)):
-            if ages[i] != NONE:
-                ages[i] += 1
-                k = ages[i]
-                if k + spans[i] > depth:
-                    first, count, k = homes[i], spans[i] if homes[i] < depth else 1, depth
-                    while k < size and (moves[t, k, 0] != first or moves[t, k, 1] != count):
-                        k += 1
-                    if k == size:
-                        moves[t, k, 0], moves[t, k, 1] = first, count
-                        size += 1
-                homes[i] = k
-            value = values[t, i]
-            steps[t, i], anchors[t, i] = 0, homes[i]
-            if math.isnan(value):
-                continue
-            if not walks[i]:
-                steps[t, i] = 1
-                continue
-            if ages[i] != NONE:
-                steps[t, i], values[t, i] = ages[i], value - last[i]
-            last[i], ages[i], homes[i] = value, 0, 0
-        sizes[t] = size
+from estimators.trend_cycle.layout import NONE
 
 
 @kernel
@@ -137,11 +81,12 @@ def forward(
     """
     count, r = loadings.shape
     at = len(mean) * (len(mean) + 1)
+    design = information = scales = np.zeros((1, count, 1))[0]
     for t in range(len(values)):
         m, before = sizes[t] * r, len(mean)
         wide, square, column = np.zeros((2, m, before)), np.zeros((4, m, m)), np.zeros((4, m, 1))
         move, moved, pull, step = wide[0], wide[1], column[1], column[2]
-        expected, shrink, information = square[0], square[1], square[2]
+        expected, shrink = square[0], square[1]
         _transition(move, ar, moves[t])
         add_product(column[0], 1.0, move, mean)
         add_product(moved, 1.0, move, cov)
@@ -151,21 +96,27 @@ def forward(
             for j in range(r):
                 expected[i, j] += noise[i, j]
 
-        design, error = np.zeros((1, count, m))[0], errors[t]
-        for i in range(count):
-            if steps[t, i] > 0:
-                scale, anchor = precisions[i] / math.sqrt(steps[t, i]), anchors[t, i]
-                error[i, 0] = scale * values[t, i]
-                scale /= spans[i]
+        # Most rows have the same series as the row before, and then Z and J are the same too.
+        error, same = errors[t], t > 0 and m == before
+        for i in range(count if same else 0):
+            same &= steps[t, i] == steps[t - 1, i] and anchors[t, i] == anchors[t - 1, i]
+        if not same:
+            design, information = np.zeros((1, count, m))[0], square[2]
+            for i in range(count):
+                scales[i, 0] = precisions[i] / math.sqrt(steps[t, i]) if steps[t, i] else 0.0
+                weight, anchor = scales[i, 0] / spans[i], anchors[t, i]
                 for block in range(spans[i]):
                     old = anchor + block if anchor < depth else anchor
                     for j in range(r):
-                        design[i, block * r + j] += scale * loadings[i, j]
+                        design[i, block * r + j] += weight * loadings[i, j]
                         if anchor != NONE:
-                            design[i, old * r + j] -= scale * loadings[i, j]
+                            design[i, old * r + j] -= weight * loadings[i, j]
+            add_product(information, 1.0, design.T, design)
+        for i in range(count):
+            if steps[t, i]:
+                error[i, 0] = scales[i, 0] * values[t, i]
         add_product(error, -1.0, design, mean)
         add_product(pull, 1.0, design.T, error)
-        add_product(information, 1.0, design.T, design)
         add_product(shrink, 1.0, expected, information)
         for j in range(m):
             shrink[j, j] += 1

@@ -10,6 +10,7 @@ from estimators.core.compiled import Array
 from estimators.trend_cycle.counts import choose_counts
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import Steps, climb
+from estimators.trend_cycle.layout import Layout
 from estimators.trend_cycle.roles import Roles
 from estimators.trend_cycle.start import (
     as_observed,
@@ -19,7 +20,7 @@ from estimators.trend_cycle.start import (
     cold_start,
     components,
 )
-from estimators.trend_cycle.system import Layout, System
+from estimators.trend_cycle.system import System
 from estimators.trend_cycle.unit_roots import unit_root_tests, white_noise_fits_better
 
 REVIEWS = 3

@@ -31,7 +31,7 @@ def simulate(
         except ValueError:
             raise ValueError(f"param {name!r} must be numbers of shape {shape}") from None
 
-    lags, ar, impact = model.lags, np.hstack(params["ar"][::-1]), params["impact"]
+    lags, ar, impact = model.lags, np.hstack(list(params["ar"][::-1])), params["impact"]
     factors = np.zeros((lags + rows, len(impact)))
     factors[lags:] = rng.standard_normal((rows, impact.shape[1])) @ impact.T
     for t in range(rows):

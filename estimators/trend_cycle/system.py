@@ -1,4 +1,4 @@
-"""The state-space form: its parameters, the layout of some rows, and the passes over them."""
+"""The state-space form: its parameters, and the passes over some rows."""
 
 import math
 from collections.abc import Mapping
@@ -10,50 +10,9 @@ import numpy as np
 from estimators.core.compiled import Array, dense
 from estimators.trend_cycle import kernels
 from estimators.trend_cycle.blas import link
-from estimators.trend_cycle.kernels import NONE
+from estimators.trend_cycle.layout import Layout
 
 _NO_TRACE = np.empty((0, 3))
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Standardised rows as the kernels take them. See `kernels.schedule`."""
-
-    values: Array
-    steps: np.ndarray
-    anchors: np.ndarray
-    sizes: np.ndarray
-    moves: np.ndarray
-    spans: np.ndarray
-    depth: int
-
-    @classmethod
-    def of(
-        cls,
-        standard: Array,
-        walks: np.ndarray,
-        spans: np.ndarray,
-        lags: int,
-        memory: Mapping[str, np.ndarray] | None = None,
-    ) -> Self:
-        """`memory` holds what earlier rows left behind, and is moved over these."""
-        rows, count = standard.shape
-        memory = memory or blank_memory(count)
-        values, depth = dense(standard), depth_of(lags, spans)
-        steps, anchors = np.empty((2, rows, count), np.int64)
-        sizes, moves = np.empty(rows, np.int64), np.empty((rows, depth + count, 2), np.int64)
-        running = memory["last"], memory["ages"], memory["homes"]
-        kernels.schedule(values, walks, spans, depth, *running, steps, anchors, sizes, moves)
-        return cls(values, steps, anchors, sizes, moves, spans, depth)
-
-
-def blank_memory(count: int) -> dict[str, np.ndarray]:
-    return {"last": np.zeros(count), "ages": np.full(count, NONE), "homes": np.full(count, NONE)}
-
-
-def depth_of(lags: int, spans: np.ndarray) -> int:
-    """How many rows of factors the state always holds."""
-    return max(lags, int(spans.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +78,7 @@ class System:
 
     def prior(self, depth: int) -> tuple[Array, Array]:
         mean = np.tile(self.first_factors, depth).reshape(-1, 1)
-        return mean, np.kron(np.eye(depth), self.first_cov)
+        return mean, dense(np.kron(np.eye(depth), self.first_cov))
 
     def filter(
         self, layout: Layout, state: tuple[Array, Array] | None = None, *, trace: bool = False
@@ -135,9 +94,24 @@ class System:
             kept[: m * (m + 1), 0] = np.hstack([mean, cov]).ravel()
         link()
         mean, cov = kernels.forward(
-            *(layout.values, layout.steps, layout.anchors, layout.sizes, layout.moves),
-            *(layout.spans, layout.depth, self.loadings, self.variances**-0.5, self.ar, self.noise),
-            *(mean, cov, factors, errors, log_dets, distances, kept),
+            layout.values,
+            layout.steps,
+            layout.anchors,
+            layout.sizes,
+            layout.moves,
+            layout.spans,
+            layout.depth,
+            self.loadings,
+            self.variances**-0.5,
+            self.ar,
+            self.noise,
+            mean,
+            cov,
+            factors,
+            errors,
+            log_dets,
+            distances,
+            kept,
         )
         return Filtered(factors, errors[..., 0], log_dets, distances.ravel(), mean, cov, kept)
 
@@ -149,8 +123,16 @@ class System:
         sums = np.zeros((wide, wide)), np.zeros((r, wide)), np.zeros((r, r))
         squares = np.zeros((len(views), r, r))
         kernels.backward(
-            *(filtered.trace, layout.sizes, layout.moves, layout.depth, self.ar),
-            *(views, factors, means, squares, *sums),
+            filtered.trace,
+            layout.sizes,
+            layout.moves,
+            layout.depth,
+            self.ar,
+            views,
+            factors,
+            means,
+            squares,
+            *sums,
         )
         return Smoothed(factors, means[..., 0], squares, *sums)
 

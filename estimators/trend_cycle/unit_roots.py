@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.core.compiled import Array
+from estimators.core.compiled import Array, dense
 
 CRITICAL = -1.95
 CRITICAL_DETRENDED = -2.61
@@ -35,7 +35,7 @@ def white_noise_fits_better(values: Array, factors: Array) -> bool:
     if len(rows) < 4 * table.shape[1]:
         return False
     changes = np.diff(table, axis=0) / np.sqrt(np.diff(rows))[:, np.newaxis]
-    in_levels, in_changes = (abs(np.linalg.qr(part, "r")[-1, -1]) for part in (table, changes))
+    in_levels, in_changes = (abs(_triangle(part)[-1, -1]) for part in (table, changes))
     return bool(in_levels < in_changes)
 
 
@@ -46,6 +46,11 @@ def dickey_fuller(path: Array, lags: int) -> float:
     changes = np.diff(path)
     columns = [changes[lags - k : -k] for k in range(1, lags + 1)]
     table = np.column_stack([*columns, path[lags:-1], changes[lags:]])
-    (level, slope), (_, left) = np.linalg.qr(table, "r")[-2:, -2:]
+    (level, slope), (_, left) = _triangle(table)[-2:, -2:]
     freedom = len(table) - lags - 1
     return float(np.sign(level) * slope * math.sqrt(freedom) / max(abs(left), 1e-12))
+
+
+def _triangle(table: Array) -> Array:
+    """R of the QR decomposition. Its last column holds the regression of the last on the rest."""
+    return dense(np.linalg.qr(table, "r"))

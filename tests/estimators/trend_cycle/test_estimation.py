@@ -97,6 +97,12 @@ def test_tiny_panels_fit(panel, count):
     assert np.isfinite(fit.filter().forecast(2).quantiles([0.1])).all()
 
 
+def test_a_rescaled_copy_adds_no_factor(panel):
+    fit = TrendCycle().fit(panel[["s1"]].assign(copy=2 * panel["s1"] + 3))
+    assert fit.problem() is None
+    assert fit.params["impact"].shape == (1, 1)
+
+
 def test_more_series_than_rows():
     fit = TrendCycle().fit(MODEL.simulate(40, 90))
     assert fit.problem() is None

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from estimators import DataError, Filter, TrendCycle
 from estimators.trend_cycle.em import Steps
-from estimators.trend_cycle.system import Layout, System
+from estimators.trend_cycle.layout import Layout
+from estimators.trend_cycle.system import System
 from tests.estimators.trend_cycle.plain import em_step, state_space
 
 COUNTS = {"factors": 3, "shocks": 2, "trends": 1}
