@@ -68,8 +68,9 @@ class Charts:
             "probability": panel.probability,
             "hover": self.calendar.hover,
         }
-        alone = panel.states[0] if len(panel.states) == 1 else ""  # it has no legend
-        return Chart(panel.states[0], "lines", panel.title, panel.note or alone, data)
+        first, *others = panel.states
+        name = "" if others or first == panel.title.lower() else first  # one line has no legend
+        return Chart(first, "lines", panel.title, panel.note or name, data)
 
     def _refits(self, first: int, last: int) -> list[str]:
         """A line may step where a new fit came in. Too many marks would say nothing."""

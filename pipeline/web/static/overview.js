@@ -112,7 +112,7 @@ class Overview {
     this.parts.cards.style.setProperty("--across", Math.ceil(monitors.length / lines));
     arrange(this.parts.cards, monitors.map((card) => this.card(card, live)));
     fill(this.parts.lists, [ended, rejects, rejected], () => [
-      episodeList("Recently closed", ended, { named: true }),
+      episodeList("Recently closed alerts", ended, { named: true }),
       rejectList(rejects, rejected ? `${count(rejected)} in all` : ""),
     ]);
   }
