@@ -80,8 +80,8 @@ def comparisons() -> Iterator[Comparison]:
     yield Comparison(
         "Warm refit after 1% more rows, TrendCycle",
         "our own cold fit",
-        seconds(lambda: PAPER.fit(panel, start=earlier), repeats=3),
-        seconds(lambda: PAPER.fit(panel), repeats=3),
+        seconds(lambda: PAPER.fit(panel, start=earlier), repeats=10),
+        seconds(lambda: PAPER.fit(panel), repeats=10),
         5,
     )
 
