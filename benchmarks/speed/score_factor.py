@@ -19,7 +19,7 @@ from estimators.score_factor.starts import GUESSES, Starts
 
 NEAR = 0.1
 """A peer is stopped, and has won its race, once this close to our log-likelihood."""
-PATIENCE = 15.0
+PATIENCE = 12.0
 """Seconds. A peer that needs longer is stopped, and its ratio is a lower bound."""
 
 
@@ -191,7 +191,11 @@ def fits() -> Iterator[Comparison]:
     start = Starts(problem).guessed(*GUESSES[0])
     peers: list[tuple[str, Callable[[Race], object], float]] = [
         ("Pymanopt, Autograd", lambda race: on_manifold("autograd", sample.rows, start, race), 50),
-        ("Pymanopt, JAX", lambda race: on_manifold("jax", sample.rows, start, race), 50),
+        (
+            "Pymanopt, JAX with its compile",
+            lambda race: on_manifold("jax", sample.rows, start, race),
+            50,
+        ),
         ("L-BFGS, finite differences", lambda race: finite_differences(problem, start, race), 10),
     ]
     assert abs(model.fit(longer, start=fit).loglik - model.fit(longer).loglik) < 0.02

@@ -74,7 +74,7 @@ def from_cold(problem: Problem, seed: int, map: Map) -> Candidate:
     large = problem.sample.rows.size * len(problem.layout.names) > LARGE
 
     def trials(starts: list[Recursion]) -> list[Peak]:
-        rounds = (12,) if large else (40, 100)
+        rounds = (12,) if large else (8, 32, 100)
         return list(map(climb, [Climb(problem, start, ROUGH, rounds) for start in starts]))
 
     starts = Starts(problem)

@@ -7,7 +7,8 @@ from scipy.optimize import Bounds, minimize
 
 from estimators.core.compiled import Array
 from estimators.score_factor.layout import Layout, Polar
-from estimators.score_factor.likelihood import Sample, loglik_and_gradient, nu_information
+from estimators.score_factor.likelihood import Sample, loglik_and_gradient
+from estimators.score_factor.metric import Metric
 from estimators.score_factor.recursion import Recursion
 
 EDGE = 0.999
@@ -99,26 +100,6 @@ class Problem:
         point, (lower, upper) = self.pack(recursion), self.box()
         return (np.minimum(point - lower, upper - point) < 1e-9)[-2 * len(recursion.alpha) - 2 :]
 
-    def curvature(self, recursion: Recursion) -> Array:
-        """Roughly the information on each parameter. Scaled by it, L-BFGS needs few steps."""
-        path, sample = recursion.run(self.sample.rows), self.sample
-        alpha, beta, cells = recursion.alpha, recursion.beta, sample.per_series
-        variances = np.maximum((path.stars**2).mean(axis=0), 0.01 / recursion.sizes)
-        memory = sample.length / np.maximum(1 - (beta - alpha) ** 2, 0.02)
-        on_nu = 1.0
-        if self.robust:
-            information = sample.repeats @ nu_information(sample.counts, recursion.nu)
-            on_nu = recursion.nu**2 * float(information)
-        return np.concatenate(
-            [
-                np.outer(cells, variances + 0.1 * variances.mean())[self.layout.mask],
-                cells * (2 + recursion.loadings**2 @ variances),
-                memory * (self.reach + beta) ** 2,
-                memory * variances * recursion.sizes,
-                [path.weights @ (path.lags**2).sum(axis=1), max(on_nu, 1.0)],
-            ]
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Peak:
@@ -146,19 +127,20 @@ def climb(task: Climb) -> Peak:
     lower, upper = problem.box()
     recursion = problem.unpack(np.clip(problem.pack(task.start), lower, upper))[0]
     for iterations in task.rounds:
-        origin, unit = problem.pack(recursion), problem.curvature(recursion) ** -0.5
-        low, high = (lower - origin) / unit, (upper - origin) / unit
+        origin = problem.pack(recursion)
+        metric = Metric(recursion, problem.sample, problem.layout, problem.reach)
+        low, high = (lower - origin) / metric.units, (upper - origin) / metric.units
         with np.errstate(all="ignore"):
             found = minimize(
                 _descent,
                 np.zeros(len(origin)),
-                args=(problem, origin, unit),
+                args=(problem, origin, metric),
                 jac=True,
                 method="L-BFGS-B",
                 bounds=Bounds(low, high),
                 options={"maxiter": iterations, "gtol": task.tolerance, "ftol": 0, "maxcor": 20},
             )
-        recursion = problem.unpack(origin + unit * found.x)[0]
+        recursion = problem.unpack(origin + metric.step(found.x))[0]
         slope = float(np.abs(np.clip(found.x - found.jac, low, high) - found.x).max())
         if slope <= task.tolerance or found.nit == 0:
             break
@@ -167,8 +149,8 @@ def climb(task: Climb) -> Peak:
     return Peak(recursion, -float(found.fun), slope)
 
 
-def _descent(moves: Array, problem: Problem, origin: Array, unit: Array) -> tuple[float, Array]:
-    loglik, slope = problem.evaluate(origin + unit * moves)
+def _descent(moves: Array, problem: Problem, origin: Array, metric: Metric) -> tuple[float, Array]:
+    loglik, slope = problem.evaluate(origin + metric.step(moves))
     if not np.isfinite(loglik + slope.sum()):
         return WALL, np.zeros(len(moves))
-    return -loglik, -slope * unit
+    return -loglik, -metric.slope(slope)
