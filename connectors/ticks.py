@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -16,6 +17,7 @@ Integers = NDArray[np.int64]
 
 SECOND = 10**9
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SPELT_ID = re.compile(r"comove:([0-9a-f]{16})")
 
 NEVER = int(np.iinfo(np.int64).min)
 """Before every time, and what `released` holds where a tick has none. It is NumPy's NaT."""
@@ -106,5 +108,16 @@ def iso(nanoseconds: int) -> str:
 
 def hash_id(text: str) -> int:
     """A tick's `id` as it is held in `Ticks.ids`. The number 7 and the text "7" are one id."""
+    if text.startswith("comove:") and (spelt := _SPELT_ID.fullmatch(text)):
+        return int.from_bytes(bytes.fromhex(spelt[1]), "little", signed=True) or 1
     digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True) or 1
+
+
+def spell_id(hashed: int) -> str:
+    """An id for a message, such that a file's tick and its published copy are one tick.
+
+    >>> hash_id(spell_id(hash_id("trade 7"))) == hash_id("trade 7")
+    True
+    """
+    return f"comove:{hashed.to_bytes(8, 'little', signed=True).hex()}"

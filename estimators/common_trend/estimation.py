@@ -13,10 +13,10 @@ from estimators.common_trend.likelihood import BURN_IN, Likelihood
 from estimators.common_trend.recursion import Recursion
 from estimators.common_trend.sandwich import sandwich
 from estimators.common_trend.search import Peak, Task, climb, cold_starts, largest_root
-from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size, student_tail
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.core.model import Map
+from estimators.core.tails import pareto_tail, refuse_huge, row_size, student_tail
 
 if TYPE_CHECKING:
     from estimators.common_trend.model import CommonTrend

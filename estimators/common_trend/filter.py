@@ -6,11 +6,11 @@ import numpy as np
 
 from estimators.common_trend.kernels import FARTHEST
 from estimators.common_trend.recursion import Recursion
-from estimators.common_trend.tails import row_size, tail_chance
 from estimators.core.compiled import Array
 from estimators.core.filter import Filter
 from estimators.core.forecast import Forecast, ScaledForecast, sorted_quantiles
 from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, outlier
+from estimators.core.tails import row_size, tail_chance
 
 PATHS = 2000
 LONG_AGO = 1e9

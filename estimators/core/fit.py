@@ -72,6 +72,10 @@ class Fit:
         live.advance(self.frame)
         return live
 
+    def filter_before(self, times: pd.Index) -> Any:
+        """A filter that stands before rows with these labels, wherever they start."""
+        return self.filter_type(self)
+
     def apply(self, frame: pd.DataFrame) -> Self:
         """The same parameters on other rows of the same series.
 

@@ -132,7 +132,7 @@ def plot_states(states: pd.DataFrame, shown: Sequence[Panel]) -> "Figure":
         len(shown),
         shared_xaxes=True,
         vertical_spacing=56 / height,
-        subplot_titles=[literal(f"{p.title}, {p.note}" if p.note else p.title) for p in shown],
+        subplot_titles=[literal(f"{p.title} ({p.note})" if p.note else p.title) for p in shown],
     )
     for row, panel in enumerate(shown, 1):
         legend = "legend" if row == 1 else f"legend{row}"

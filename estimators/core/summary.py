@@ -6,6 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+# Jupyter styles tables itself, but other notebooks and saved pages do not.
+_STYLE = (
+    "<style>.comove :is(th, td) { padding: 2px 10px; text-align: right; "
+    "font-variant-numeric: tabular-nums } .comove tbody th { text-align: left }</style>"
+)
+
 
 class Summary(str):
     """Text that a notebook shows as tables."""
@@ -18,11 +24,11 @@ class Summary(str):
     ) -> "Summary":
         line = ", ".join(f"{name} {value}" for name, value in facts.items())
         text = [f"{title}\n{line}"]
-        page = [f"<h3>{html.escape(title)}</h3><p>{html.escape(line)}</p>"]
+        page = [_STYLE, f"<h3>{html.escape(title)}</h3><p>{html.escape(line)}</p>"]
         for name, table in tables.items():
             text.append(f"{name}\n{table.to_string(float_format=_number, na_rep='')}")
             page.append(f"<h4>{html.escape(name)}</h4>")
-            page.append(table.to_html(float_format=_number, na_rep="", border=0))
+            page.append(table.to_html(float_format=_number, na_rep="", border=0, classes="comove"))
         summary = cls("\n\n".join(text))
         summary._html = "".join(page)
         return summary

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size
 from estimators.core.compiled import Array, dense
 from estimators.core.groups import membership
+from estimators.core.tails import pareto_tail, refuse_huge, row_size
 from estimators.multilevel_factor.fit import MultilevelFactorFit
 from estimators.multilevel_factor.forecast import error_variances, shapes_of
 from estimators.multilevel_factor.sandwich import Conditions

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators.common_trend.tails import row_size, tail_chance
 from estimators.core.compiled import Array
 from estimators.core.filter import Filter
 from estimators.core.signals import DEFAULT_BUDGET, Signal, outlier
+from estimators.core.tails import row_size, tail_chance
 from estimators.multilevel_factor.forecast import SplitForecast, standard_quantiles, variances_ahead
 from estimators.multilevel_factor.system import System
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators.common_trend.tails import pareto_tail, refuse_huge, row_size, student_tail
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
+from estimators.core.tails import pareto_tail, refuse_huge, row_size, student_tail
 from estimators.trend_cycle.decomposition import directions, normalised, state_names
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import climb

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from estimators.common_trend.tails import row_size, tail_chance
 from estimators.core.compiled import Array
 from estimators.core.filter import Filter
 from estimators.core.forecast import Forecast, ScaledForecast
 from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, outlier
+from estimators.core.tails import row_size, tail_chance
 from estimators.trend_cycle.decomposition import readout, state_names
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.forecast import given_values, moments, normal_quantiles

@@ -57,9 +57,10 @@ def _episodes(alerts: pd.DataFrame, monitor: Monitor) -> None:
         first, last = events.iloc[0], events.iloc[-1]
         closed = _when(last["time"], monitor) if last["state"] == "closed" else "still open"
         opened = _when(first["time"], monitor)
-        lines.append([opened, closed, last["level"], first["kind"], first["message"]])
+        worst = events[events["state"] != "closed"].iloc[-1]
+        lines.append([opened, closed, worst["level"], worst["kind"], worst["message"]])
     say(f"Alert episodes: {count:,}" + (f", the last {EPISODES} shown" if count > EPISODES else ""))
-    show_table(["opened", "closed", "level", "kind", "message at opening"], lines)
+    show_table(["opened", "closed", "level", "kind", "message"], lines)
 
 
 def _forecast(folder: Path, monitor: Monitor, start: int) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 
 from connectors.errors import InputError
+from connectors.feeds.feed import Avro
 from connectors.files import read_groups
 from connectors.kafka.settings import Tls
 from estimators import MODELS, Model
@@ -101,6 +102,8 @@ class _Reader:
             elif field.required:
                 raise InputError(f"{prefix}{key}: this key is required")
         for key in _FILE_KEYS.get(shape, ()):
+            if "\0" in (given.get(key) or ""):
+                raise InputError(f"{prefix}{key}: a path cannot hold a null character")
             if given.get(key):
                 given[key] = str(self.folder / given[key])
         try:
@@ -136,7 +139,7 @@ class _Reader:
         return _VARIABLE.sub(look_up, value) if isinstance(value, str) else value
 
 
-_FILE_KEYS: dict[type, tuple[str, ...]] = {Tls: ("ca", "cert", "key")}
+_FILE_KEYS: dict[type, tuple[str, ...]] = {Tls: ("ca", "cert", "key"), Avro: ("schema", "ca")}
 
 
 def _options(shape: Any) -> Iterator[Any]:

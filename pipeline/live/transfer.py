@@ -18,7 +18,7 @@ from connectors.kafka.outputs import to_records
 from connectors.kafka.reading import follow, read_to_end
 from connectors.kafka.topics import create_topics, partitions_of
 from connectors.messages import OUTPUTS
-from connectors.ticks import NEVER, Ticks, iso
+from connectors.ticks import NEVER, Ticks, iso, spell_id
 from pipeline.config import Config
 from pipeline.live.service import cluster_of
 
@@ -80,7 +80,7 @@ def _as_records(ticks: Ticks, topic: str) -> Iterator[Outgoing]:
         if released != NEVER:
             message["released"] = iso(released)
         if tick_id:
-            message["id"] = str(tick_id)
+            message["id"] = spell_id(tick_id)
         yield Outgoing(topic, ticks.names[series].encode(), msgspec.json.encode(message))
 
 

@@ -203,8 +203,11 @@ class Monitor:
         is_correction = earliest < self.head.open_from
         if is_correction:
             self.refits.history_will_change()
+        final = self._rows.final
         self._messages += self.assembly.add(placed, self.head.open_from, self._provisional)
-        if is_correction:
+        if self._rows.final > final:  # a new row shifts all others on a model's trend line
+            self.refits.history_changed(0)
+        elif is_correction:
             self.refits.history_changed(int(self._rows.starts.searchsorted(earliest)))
 
     def _move(self, open_from: int) -> None:

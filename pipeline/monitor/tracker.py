@@ -7,6 +7,8 @@ stored, and it makes no difference when a correction's rerun takes place.
 from collections import deque
 from typing import Any
 
+import pandas as pd
+
 from estimators import Filter, Fit
 from estimators.core.compiled import Array
 from pipeline.monitor.assembly import Assembly
@@ -23,14 +25,16 @@ class Tracker:
         self.fit = Fit.from_dict(plain)
         self.view = View(assembly.series, assembly.rows, self.fit.series)
         self._rows = assembly.rows
-        self._start: Filter = self.fit.filter()
-        self.names = self._start.names
+        self.names: list[str] = self.fit.filter().names
         self._snapshots: deque[tuple[int, Filter]] = deque(maxlen=SNAPSHOTS)
 
     def before(self, row: int) -> Filter:
         """A filter of the caller's own that stands before `row`, at most the first open one."""
-        taken, live = next((s for s in reversed(self._snapshots) if s[0] <= row), (0, self._start))
-        live = live.copy()
+        if snapshot := next((s for s in reversed(self._snapshots) if s[0] <= row), None):
+            taken, live = snapshot[0], snapshot[1].copy()
+        else:
+            times = pd.DatetimeIndex(self._rows.starts.view("M8[ns]"), tz="UTC")
+            taken, live = 0, self.fit.filter_before(times)
         if taken < row:
             live.advance(self.view.rows(taken, row))
             if not self._snapshots or self._snapshots[-1][0] < row:

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.common_trend import expanding_run
 from estimators.common_trend import CommonTrend
-from estimators.common_trend.tails import pareto_tail, tail_chance
+from estimators.core.tails import pareto_tail, tail_chance
 
 MODEL = CommonTrend()
 PARAMS = {"ar": [0.9], "nu": 4}

@@ -30,3 +30,9 @@ def test_a_monitor_averages_its_one_quarterly_series():
     panel, last = monitored()
     expected = MODEL.fit(panel.iloc[:120]).apply(panel).states.loc[last.time]
     assert last.values == pytest.approx(expected.to_dict())
+
+
+def test_a_fit_on_a_rolling_window_keeps_its_trend_lines_over_the_whole_history():
+    panel, last = monitored(window=90)
+    expected = MODEL.fit(panel.iloc[30:120]).apply(panel).states.loc[last.time]
+    assert last.values == pytest.approx(expected.to_dict())
