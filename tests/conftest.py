@@ -1,11 +1,10 @@
 import os
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
 
-from tests.processes import ROOT, Broker, Process, free_port, listening, wait_for
+from tests.processes import ROOT, Broker, dask_cluster
 
 
 @pytest.fixture(scope="session")
@@ -32,14 +31,8 @@ def broker(java, tmp_path_factory):
 @pytest.fixture(scope="session")
 def scheduler(tmp_path_factory):
     """The address of a Dask cluster of two workers, which spares each test starting its own."""
-    folder, port = tmp_path_factory.mktemp("dask"), free_port()
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with Process([*dask, "scheduler", "--port", port, *local], folder / "scheduler.log"):
-        wait_for(lambda: listening(port))
-        worker = [*dask, "worker", address, "--nworkers", 2, "--nthreads", 1, *local]
-        with Process(worker, folder / "workers.log"):
-            yield address
+    with dask_cluster(tmp_path_factory.mktemp("dask")) as address:
+        yield address
 
 
 def pytest_sessionfinish(session):

@@ -6,8 +6,10 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 ROOT = Path(__file__).parent.parent
 COMOVE = [sys.executable, "-m", "pipeline"]
@@ -99,3 +101,34 @@ class Broker(Process):
         # The first start on a machine fetches the jars.
         wait_for(lambda: listening(self.port) or self.popen.poll() is not None, 600, self.output)
         assert self.popen.poll() is None, self.output()
+
+
+_DASK = [sys.executable, "-m", "dask"]
+_LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Scheduler(Process):
+    def __init__(self, folder):
+        self.port = free_port()
+        self.address = f"tcp://127.0.0.1:{self.port}"
+        command = [*_DASK, "scheduler", "--port", self.port, *_LOCAL]
+        super().__init__(command, Path(folder) / "scheduler.log")
+
+    def start(self):
+        super().start()
+        wait_for(lambda: listening(self.port))
+
+    def worker(self):
+        command = [*_DASK, "worker", self.address, "--no-nanny", "--nthreads", 1, *_LOCAL]
+        return Process(command, self.log.with_name("workers.log"))
+
+
+@contextmanager
+def dask_cluster(folder):
+    """The address of a scheduler with two workers."""
+    with Scheduler(folder) as scheduler, scheduler.worker(), scheduler.worker():
+        yield scheduler.address
+
+
+def resident_megabytes(pid):
+    return psutil.Process(pid).memory_info().rss / 2**20

@@ -1,0 +1,122 @@
+"""Input and state topics in awkward conditions."""
+
+import random
+
+import pandas as pd
+from confluent_kafka import TopicPartition
+from confluent_kafka.admin import ConfigResource, NewPartitions
+
+from connectors.kafka.cluster import MAX_MESSAGE, using
+from connectors.kafka.member import send_all
+from connectors.kafka.state import StatePartition, read_state
+from connectors.kafka.topics import create_topics
+from pipeline.config import load_config
+from pipeline.live.service import cluster_of
+from tests.deployment import Deployment, monitor, panel, ticks_of
+from tests.processes import wait_for
+
+NO_FITS = {"after": 100_000}
+
+
+def rows_of(deployment):
+    rows = deployment.read("rows")
+    frame = pd.DataFrame([row["values"] for row in rows])
+    return frame.set_axis(pd.to_datetime([row["time"] for row in rows]))
+
+
+def test_live_the_last_bar_closes_and_a_tick_from_tomorrow_moves_nothing(
+    tmp_path, broker, scheduler
+):
+    monitors = {"a": monitor("a", every="1s", idle="1s", refit=NO_FITS)}
+    with Deployment(tmp_path, broker.servers, scheduler, monitors) as deployment:
+        process = deployment.start()
+        process.expect("The route loop has")
+        now = pd.Timestamp.now("UTC").floor("s")
+        tomorrow = {"series": "a.0", "time": (now + pd.Timedelta(days=1)).isoformat(), "value": 9}
+        frame = panel("a", 3, start=now - pd.Timedelta(seconds=2), freq="s")
+        deployment.send([tomorrow, *ticks_of(frame)], partition=0)  # the others stay quiet
+        deployment.await_row(now)
+        assert rows_of(deployment).to_dict() == frame.to_dict()
+        (reject,) = deployment.read("rejects")
+        assert "in the future" in reject["reason"]
+        assert process.stop() == 0
+        assert "Stopped. Routed 9 ticks" in process.output()
+
+
+def test_years_in_uneven_and_added_partitions_make_nothing_late(tmp_path, broker, scheduler):
+    frame = panel("a", 2000)
+    busy = panel("a", 48_000, freq="h")[["a.0"]]  # takes many fetches
+    expected = frame.assign(**{"a.0": busy["a.0"].resample("D").last()})
+    with Deployment(
+        tmp_path, broker.servers, scheduler, {"a": monitor("a", refit=NO_FITS)}
+    ) as deployment:
+        deployment.send(ticks_of(busy[: 24 * 1990]), partition=0)
+        deployment.send(ticks_of(frame[["a.1", "a.2"]][:1990]), partition=2)
+        process = deployment.start()
+        deployment.await_row(frame.index[1988])
+
+        deployment.admin.create_partitions([NewPartitions(deployment.topic, 5)])[
+            deployment.topic
+        ].result()
+        wait_for(
+            lambda: (
+                len(
+                    deployment.producer.list_topics(deployment.topic, 30)
+                    .topics[deployment.topic]
+                    .partitions
+                )
+                == 5
+            )
+        )
+        deployment.send(ticks_of(frame[["a.1", "a.2"]][1990:]), partition=4)
+        process.expect(f"{deployment.topic}:4")
+        deployment.send(ticks_of(busy[24 * 1990 :]), partition=0)
+        deployment.await_row(frame.index[-2])
+        assert rows_of(deployment).to_dict() == expected[:-1].to_dict()
+
+
+def test_ticks_that_aged_out_unread_are_reported_and_the_rest_go_on(tmp_path, broker, scheduler):
+    frame = panel("a", 30)
+    with Deployment(
+        tmp_path, broker.servers, scheduler, {"a": monitor("a")}, partitions=1
+    ) as deployment:
+        deployment.catch_up()  # empty topics and empty state
+        deployment.send(ticks_of(frame[:10]))
+        deployment.catch_up()
+        deployment.send(ticks_of(frame[10:]))
+        (deleted,) = deployment.admin.delete_records(
+            [TopicPartition(deployment.topic, 0, 60)]
+        ).values()
+        deleted.result()
+        # The monitor loop's place is kept with its state, so it outlives the group's offsets.
+        (deleted,) = deployment.admin.delete_consumer_groups(
+            [f"{deployment.name}.monitor"]
+        ).values()
+        deleted.result()
+        deployment.catch_up("--flush")
+        (reject,) = deployment.read("rejects")
+        assert reject["reason"] == "offsets 30 to 59 were deleted before they were read"
+        assert rows_of(deployment).to_dict() == frame.drop(frame.index[10:20]).to_dict()
+
+
+def test_state_of_any_size_is_stored_and_the_internal_topics_are_bounded(tmp_path, broker):
+    with Deployment(tmp_path, broker.servers, 1, {"a": monitor("a")}) as deployment:
+        cluster = cluster_of(load_config(deployment.path))
+        create_topics(cluster)
+        large = random.Random(0).randbytes(MAX_MESSAGE + 12_345)
+        store = StatePartition(cluster, 1)
+        with using(cluster.producer()) as producer:
+            send_all(producer, store.records({"large": large, "shrinks": large, "goes": large}))
+            store, found = read_state(cluster, [1])[1]
+            assert found == {"large": large, "shrinks": large, "goes": large}
+            send_all(producer, store.records({"shrinks": b"small", "goes": None}))
+        assert read_state(cluster, [1])[1][1] == {"large": large, "shrinks": b"small"}
+
+        def setting(suffix, key):
+            (answer,) = deployment.admin.describe_configs(
+                [ConfigResource("topic", cluster.topic(suffix))]
+            ).values()
+            return answer.result()[key].value
+
+        assert setting("state", "cleanup.policy") == "compact"
+        assert int(setting("journal", "retention.ms")) == 7 * 86_400_000
