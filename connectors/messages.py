@@ -130,7 +130,8 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+        finite = np.isfinite(value)
+        return (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
     if isinstance(value, np.ndarray | np.generic):
         return strict(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value

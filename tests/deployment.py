@@ -125,7 +125,7 @@ class Deployment:
     def finals(self):
         return {output: by_monitor(self.read(output)) for output in RESULTS}
 
-    def await_row(self, time, monitors=None, seconds=120):
+    def await_row(self, time, monitors=None, seconds=120, pause=0.4):
         """Until each monitor has made that row final."""
 
         def reached():
@@ -135,7 +135,7 @@ class Deployment:
                 for name in monitors or self.config["monitors"]
             )
 
-        wait_for(reached, seconds, lambda: f"row {time}:\n{self.logs()}", pause=0.4)
+        wait_for(reached, seconds, lambda: f"row {time}:\n{self.logs()}", pause)
 
     def logs(self):
         return "\n".join(f"--- {p.log.name}\n{p.output()}" for p in self._processes[-4:])

@@ -34,6 +34,8 @@ GROUP_OPTIONS: dict[str, Any] = {
     "heartbeat_interval_ms": 500,
     "metadata_max_age_ms": 5000,  # so that partitions added to a topic are soon noticed
     "fetch_max_wait_ms": 200,
+    "max_poll_records": 50_000,  # under backlog, fewer and larger commits
+    "max_partition_fetch_bytes": 2**21,
     "partition_assignment_strategy": [RoundRobinPartitionAssignor],
 }
 

@@ -120,7 +120,7 @@ def init(inputs: Sequence[str], out: Path | None, flags: Mapping[str, Any]) -> N
     if out and out.exists():
         raise InputError(f"{out} exists already: choose another name, or remove it")
     with open_files(inputs, ReadOptions(), flags) as recording:
-        text = starter_config(recording, inputs, flags, out.name if out else "comove.toml")
+        text = starter_config(recording, inputs, flags, str(out) if out else "comove.toml")
     if out:
         _write(out, text)
         say(f"Wrote {out}. Its first lines give the command that runs it.")

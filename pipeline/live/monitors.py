@@ -28,6 +28,10 @@ log = logging.getLogger(__name__)
 
 MOST_WAITING_TICKS = 500_000
 """A journal partition is paused while its monitors' inboxes hold more."""
+FORECAST_SECONDS = 1.0
+"""When a monitor's ticks come faster than this, its provisional forecasts are merged."""
+FORECAST_BUDGET = 0.003
+"""Seconds that provisional forecasts may add to one commit, beyond the first."""
 
 
 class Bookmark(msgspec.Struct, frozen=True):
@@ -64,6 +68,7 @@ class MonitorLoop(Loop):
         self._workers, self._backfill = workers, backfill
         self._shards: dict[TopicPartition, _Shard] = {}
         self._waiting_since: dict[tuple[str, int | None], float] = {}
+        self._forecast_at: dict[str, float] = {}
         self._routed: dict[Monitor, list[int]] = {}
         """When the batches were routed whose results are not yet out."""
         self.monitors: list[Monitor] = []
@@ -106,7 +111,7 @@ class MonitorLoop(Loop):
         return bookmark.offset
 
     def patience(self) -> float:
-        if any(monitor.busy and not monitor.waiting for monitor in self.monitors):
+        if self._forecasts_due() or any(m.busy and not m.waiting for m in self.monitors):
             return 0.001
         return 0.01 if any(monitor.waiting for monitor in self.monitors) else 0.1
 
@@ -120,13 +125,15 @@ class MonitorLoop(Loop):
             monitor.work()
         self._workers.tend(self.monitors)
         self._limit_waits()
+        self._forecast()
         positions = self._save([], messages)
         self._report_latency()
         for part, shard in self._shards.items():
             full = sum(m.inbox.ticks for m in shard.monitors.values()) > MOST_WAITING_TICKS
             (self.member.consumer.pause if full else self.member.consumer.resume)(part)
         done = all(positions[part] >= end for part, end in self.ends.items())
-        self.finished_at = self.looked if done and not any(m.busy for m in self.monitors) else None
+        left = any(monitor.busy or monitor.owes_forecast for monitor in self.monitors)
+        self.finished_at = self.looked if done and not left else None
 
     def _deliver(self, shard: _Shard, record: Any) -> list[Message]:
         where = f"{record.topic} partition {record.partition} offset {record.offset}"
@@ -140,6 +147,21 @@ class MonitorLoop(Loop):
             ticks, reason = entry.ticks(), "the process that reads its journal has no such monitor"
             return [ticks.reject(k, reason, name) for k in range(len(ticks))]
         return []
+
+    def _forecasts_due(self) -> list[Monitor]:
+        """Those that have waited longest come first."""
+        last, now = self._forecast_at, time.monotonic()
+        owing = [m for m in self.monitors if m.owes_forecast]
+        due = [m for m in owing if now - last.get(m.name, 0) >= FORECAST_SECONDS]
+        return sorted(due, key=lambda monitor: last.get(monitor.name, 0))
+
+    def _forecast(self) -> None:
+        start = time.monotonic()
+        for monitor in self._forecasts_due():
+            monitor.forecast()
+            self._forecast_at[monitor.name] = start
+            if time.monotonic() - start > FORECAST_BUDGET:
+                return
 
     def _report_latency(self) -> None:
         now = time.time_ns()

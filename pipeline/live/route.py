@@ -7,11 +7,11 @@ from kafka import TopicPartition
 
 from connectors import journal
 from connectors.feeds import Decoder, Feed
-from connectors.kafka.cluster import Cluster
+from connectors.kafka.cluster import MAX_MESSAGE, Cluster
 from connectors.kafka.member import Outgoing
 from connectors.kafka.topics import JOURNAL, partition_of
 from connectors.messages import Message
-from connectors.ticks import NEVER, SECOND
+from connectors.ticks import NEVER, SECOND, Ticks
 from pipeline.config import Config
 from pipeline.config.spans import Span
 from pipeline.live.health import Health
@@ -72,8 +72,7 @@ class RouteLoop(Loop):
             rejects += undecoded + early
             count += len(ticks)
             for name, own in self.routes.split(ticks):
-                record = journal.Batch.of(own, journal.partition_name(*part), self._inputs, now)
-                entries.append(self._entry(name, record))
+                entries += self._batches(name, own, journal.partition_name(*part), now)
                 self._heard[name, part] = time.monotonic_ns()
         positions = self.member.positions()
         entries += (
@@ -128,6 +127,14 @@ class RouteLoop(Loop):
             inputs=self._inputs, clock=time.time_ns(), partitions=partitions, because=ending
         )
         return [self._entry(name, record) for name in self._idle]
+
+    def _batches(self, monitor: str, ticks: Ticks, partition: str, now: int) -> list[Outgoing]:
+        """One record, unless that would be too large, as when messages hold whole rows."""
+        entry = self._entry(monitor, journal.Batch.of(ticks, partition, self._inputs, now))
+        if len(entry.value or b"") <= MAX_MESSAGE // 2:
+            return [entry]
+        halves = (ticks[: len(ticks) // 2], ticks[len(ticks) // 2 :])
+        return [entry for half in halves for entry in self._batches(monitor, half, partition, now)]
 
     def _entry(self, monitor: str, record: journal.Record) -> Outgoing:
         shard = partition_of(monitor, self._shards)

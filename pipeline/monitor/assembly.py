@@ -99,8 +99,9 @@ class Assembly:
             )
             rejects += [placed.ticks.reject(k, reason, self.name) for k in np.flatnonzero(beyond)]
             return rejects + self.add(placed[~beyond], open_from, track_open)
-        rows.insert(absent)
-        rows.final += int(absent.searchsorted(open_from))
+        if len(absent):
+            rows.insert(absent)
+            rows.final += int(absent.searchsorted(open_from))
         rows.touch(starts.tolist())
         tracked = starts if track_open else starts[: starts.searchsorted(open_from)]
         for start, at in zip(tracked.tolist(), rows.starts.searchsorted(tracked), strict=True):
@@ -131,8 +132,12 @@ class Assembly:
         return outcome
 
     def _note_fresh(self, placed: Placed, fresh: np.ndarray) -> None:
-        order = np.argsort(placed.start[fresh], kind="stable")
-        start, column = placed.start[fresh][order], placed.column[fresh][order]
+        start, column = placed.start[fresh], placed.column[fresh]
+        if len(start) and (start == start[0]).all():
+            self.changed[int(start[0])].fresh[column] = True
+            return
+        order = np.argsort(start, kind="stable")
+        start, column = start[order], column[order]
         edges = [0, *(np.flatnonzero(np.diff(start)) + 1).tolist(), len(start)]
         for first, last in itertools.pairwise(edges if len(start) else []):
             self.changed[int(start[first])].fresh[column[first:last]] = True

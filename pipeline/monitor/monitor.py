@@ -1,7 +1,7 @@
 """A monitor: journal records and finished fits go in, messages and state changes come out.
 
 A driver calls `receive` and `work`, runs the fits that `refits.wanted()` lists and hands them to
-`refits.deliver`, and commits what `take` returns in one step.
+`refits.deliver`, calls `forecast` when it has time, and commits what `take` returns in one step.
 """
 
 from collections.abc import Mapping
@@ -105,10 +105,19 @@ class Monitor:
         if self._corrected():  # what has changed is not stored, so it cannot wait for a later call
             self._publish_changes()
 
+    @property
+    def owes_forecast(self) -> bool:
+        return self._results.owed is not None
+
+    def forecast(self) -> None:
+        """Publish the newest provisional forecast. It is large, so a live driver chooses when."""
+        self._messages += self._results.provisional_forecast()
+
     def take(self) -> tuple[list[Message], Changes]:
         """The messages and the changes of state since the last call."""
+        messages, self._messages = self._messages, []
         if not self._unsaved:
-            return [], {}
+            return messages, {}
         series, head = self.assembly.series.names, self.head
         head.final, head.kept_from = self._rows.final, self.assembly.kept_from
         changes: Changes = {"head": pack(head), **self._rows.changes(len(series))}
@@ -117,7 +126,7 @@ class Monitor:
             changes["setup"] = pack(Setup.of(self.config, series))
         if self._first_time("forecasts", head.schedule.closed):
             changes["forecasts"] = pack(self._results.forecaster.to_dict())
-        messages, self._messages, self._unsaved = self._messages, [], False
+        self._unsaved = False
         return messages, changes
 
     def _first_time(self, key: str, version: int) -> bool:
@@ -238,6 +247,8 @@ class Monitor:
         upcoming = self.refits.upcoming() if self._provisional else None
         self._messages += self._results.changed(first, self.refits.tracker, upcoming)
         self.assembly.changed.clear()
+        if self._replay:
+            self.forecast()
 
     def _close_row(self) -> None:
         rows, series, alerts = self._rows, self.assembly.series, self.config.alerts

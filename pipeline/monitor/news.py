@@ -49,7 +49,8 @@ def explain(
 
     def run(values: Array) -> tuple[Filter, Array]:
         live = start.copy()
-        live.advance(values[: shown - first])
+        if shown > first:
+            live.advance(values[: shown - first])
         return live, live.run(values[shown - first :])
 
     if not most:
@@ -76,9 +77,10 @@ def _steps(
 ) -> list[tuple[list[int], Cause, Array]]:
     """Which series to put in at each pass. Past `most`, those that changed least go together."""
     stages: list[tuple[Cause, Array, Array]] = [("revision", old, revised), ("new", revised, now)]
-    sizes = np.array([_size(before, after, recent) for _, before, after in stages])
-    largest = np.argsort(-sizes, axis=None, kind="stable")[:most]
-    own = np.isin(np.arange(sizes.size), largest).reshape(sizes.shape)
+    spread = _spread(recent)
+    sizes = np.array([_size(before, after, *spread) for _, before, after in stages])
+    own = np.zeros(sizes.shape, dtype=bool)
+    own.flat[np.argsort(-sizes, axis=None, kind="stable")[:most]] = True
     steps = []
     for (cause, _, target), changed, alone in zip(stages, sizes >= 0, own, strict=True):
         steps += [([place], cause, target) for place in np.flatnonzero(changed & alone).tolist()]
@@ -87,11 +89,16 @@ def _steps(
     return steps
 
 
-def _size(before: Array, after: Array, recent: Array) -> Array:
+def _spread(recent: Array) -> tuple[Array, Array]:
+    """Each series' mean and standard deviation."""
+    seen = ~np.isnan(recent)
+    count = np.maximum(seen.sum(axis=0), 1)
+    centre = recent.sum(axis=0, where=seen) / count
+    return centre, np.sqrt(((recent - centre) ** 2).sum(axis=0, where=seen) / count) + 1e-100
+
+
+def _size(before: Array, after: Array, centre: Array, spread: Array) -> Array:
     """By series, its largest change in units of its recent spread, or -1 if it has none."""
-    count = np.maximum((~np.isnan(recent)).sum(axis=0), 1)
-    centre = np.nansum(recent, axis=0) / count
-    spread = np.sqrt(np.nansum((recent - centre) ** 2, axis=0) / count) + 1e-100
     change = np.where(np.isnan(after), centre, after) - np.where(np.isnan(before), centre, before)
     changed = ((before != after) & ~(np.isnan(before) & np.isnan(after))).any(axis=0)
     return np.where(changed, np.abs(change).max(axis=0) / spread, -1.0)
@@ -107,8 +114,11 @@ def _as_before(assembly: Assembly, *, only_fresh: bool) -> Iterator[None]:
         for row, before in zip(changed, assembly.changed.values(), strict=True):
             old = np.full(values.shape[1], np.nan)
             old[: len(before.values)] = before.values
-            fresh = np.resize(before.fresh, len(old))
-            values[row] = np.where(fresh, old, values[row]) if only_fresh else old
+            if only_fresh:
+                fresh = np.flatnonzero(before.fresh)
+                values[row, fresh] = old[fresh]
+            else:
+                values[row] = old
         yield
     finally:
         values[changed] = current

@@ -35,6 +35,8 @@ class Results:
         self._name, self._config, self._assembly = name, config, assembly
         self.said = said
         """By start, for the last final row and the open ones."""
+        self.owed: tuple[Tracker, Filter, int] | None = None
+        """What the newest provisional forecast is to be made from, once it is asked for."""
         self.forecaster = Forecaster(config.forecast, assembly.series.clock)
 
     def final(self, tracker: Tracker) -> tuple[Filter, Estimate, list[Message]]:
@@ -44,9 +46,11 @@ class Results:
         self.forecaster.learn(tracker.view, values)
         estimate = self._estimate(tracker, row, "final", estimates, [])
         start = int(self._assembly.rows.starts[row])
+        if self.owed and self.owed[2] <= start:
+            self.owed = None
         for earlier in [key for key in self.said if key < start]:
             del self.said[earlier]
-        return live, estimate, [estimate, *self._forecasts(tracker, live, row, "final")]
+        return live, estimate, [estimate, *self._forecasts(tracker, live, start, "final")]
 
     def changed(
         self, first: int, current: Tracker | None, upcoming: Tracker | None
@@ -59,6 +63,10 @@ class Results:
             shown = max(first, rows.final, rows.count - SHOWN_OPEN_ROWS)
             messages += self._again(upcoming, "provisional", first, shown, rows.count, said)
         return messages
+
+    def provisional_forecast(self) -> list[Message]:
+        owed, self.owed = self.owed, None
+        return self._forecasts(*owed, "provisional") if owed else []
 
     def row(self, view: View) -> Row:
         row = self._assembly.rows.final - 1
@@ -91,7 +99,10 @@ class Results:
             )
             for k, said in enumerate(earlier)
         ]
-        return messages + self._forecasts(tracker, found.live, last - 1, status)
+        if status == "provisional":
+            self.owed = (tracker, found.live, starts[-1])
+            return messages
+        return messages + self._forecasts(tracker, found.live, starts[-1], status)
 
     def _news(self, tracker: Tracker, found: Explained, k: int, said: Said | None) -> list[News]:
         if not found.parts:
@@ -122,8 +133,9 @@ class Results:
             news=news,
         )
 
-    def _forecasts(self, tracker: Tracker, live: Filter, row: int, status: Status) -> list[Message]:
-        start = int(self._assembly.rows.starts[row])
+    def _forecasts(
+        self, tracker: Tracker, live: Filter, start: int, status: Status
+    ) -> list[Message]:
         items = self.forecaster.items(live, tracker.view, start, final=status == "final")
         return [
             Forecasts(
@@ -138,5 +150,7 @@ class Results:
 
 
 def _nonzero(names: list[str], changes: Array) -> dict[str, float]:
-    pairs = zip(names, changes.tolist(), strict=True)
-    return {name: change for name, change in pairs if change and math.isfinite(change)}
+    parts = dict(zip(names, changes.tolist(), strict=True))
+    for place in np.flatnonzero((changes == 0) | ~np.isfinite(changes)).tolist():
+        del parts[names[place]]
+    return parts

@@ -1,5 +1,6 @@
 """Input and state topics in awkward conditions."""
 
+import json
 import random
 
 import pandas as pd
@@ -120,3 +121,14 @@ def test_state_of_any_size_is_stored_and_the_internal_topics_are_bounded(tmp_pat
 
         assert setting("state", "cleanup.policy") == "compact"
         assert int(setting("journal", "retention.ms")) == 7 * 86_400_000
+
+
+def test_more_ticks_in_one_fetch_than_a_journal_record_can_hold(tmp_path, broker, scheduler):
+    index = pd.date_range("2020-01-01", periods=100, tz="UTC")
+    values = {f"a.{k:x}": 1 for k in range(2000)}
+    monitors = {"a": monitor("a", refit=NO_FITS)}
+    with Deployment(tmp_path, broker.servers, scheduler, monitors, partitions=1) as deployment:
+        rows = [{"time": time.isoformat(), "values": values} for time in index]
+        deployment.send(json.dumps(row, separators=(",", ":")).encode() for row in rows)
+        deployment.catch_up("--flush")
+        assert [row["values"] for row in deployment.read("rows")] == [values] * len(index)

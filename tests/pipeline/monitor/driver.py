@@ -87,6 +87,7 @@ class Driver:
         while True:
             self.deliver()
             self.monitor.work()
+            self.monitor.forecast()
             self.commit()
             if not self.monitor.busy or (self.fit is None and self.monitor.waiting):
                 return self.messages[before:]
