@@ -1,4 +1,4 @@
-"""The default alerts on real prices, through `comove run`. No setting was chosen on these."""
+"""The default alerts on real prices, through `comove run`."""
 
 import subprocess
 import sys

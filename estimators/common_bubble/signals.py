@@ -16,9 +16,10 @@ from estimators.core.signals import Signal
 if TYPE_CHECKING:
     from estimators.common_bubble.filter import CommonBubbleFilter
 
-LONGEST_RISE = 60
+SHORTEST_RISE, LONGEST_RISE = 3, 60
 MOST_EXPOSED, MOST_NAMED = 5, 3
 LEAST_BUBBLE = 2.0  # in the shocks' scale: below it, the fit sees no more than noise
+LEAST_LEAD, LARGEST_NU = 0.5, 10.0  # weaker leads or thinner tails make no run-ups
 FAST_RISE = 10  # rows: where the weights FAST^k and SLOW^k match a rise equally well
 TYPICAL_NU, TYPICAL_PATHS = 3.0, 4000
 
@@ -69,12 +70,11 @@ def _signal(live: "CommonBubbleFilter", finding: Finding, statistics: list[float
     }
     if k < live.count and not math.isnan(statistics[k]):
         evidence["bsadf"] = statistics[k]
-    length = f"{rows} row{'s' * (rows != 1)}"
-    bubble = f"a bubble of its own for {length}"
+    bubble = f"a bubble of its own for {rows} rows"
     if k < live.count:
         *others, last = evidence["most_exposed"][:MOST_NAMED]
         names = f"{', '.join(others)} and {last}" if others else last
-        bubble = f"a bubble for {length}, felt most in {names}"
+        bubble = f"a bubble for {rows} rows, felt most in {names}"
     message = (
         f"{subject} has shown signs of {bubble}, "
         f"with the chance of a crash on the next row at {outlook.crash_probability:.0%}."
@@ -85,7 +85,7 @@ def _signal(live: "CommonBubbleFilter", finding: Finding, statistics: list[float
 def _rise(path: Array) -> tuple[int, float]:
     """The length and height of the last stretch that a random walk explains least well."""
     rows = np.flatnonzero(~np.isnan(path))
-    earlier, last = rows[-LONGEST_RISE - 1 : -1], rows[-1]
+    earlier, last = rows[-LONGEST_RISE - 1 : -SHORTEST_RISE], rows[-1]
     start = earlier[np.argmax((path[last] - path[earlier]) / np.sqrt(last - earlier))]
     return int(len(path) - 1 - start), float(path[last] - path[start])
 
@@ -102,7 +102,8 @@ def _outlook(
     memory = live.state["memory"][finding.component].copy()
     memory[2] *= finding.sign
     scale, shock = math.sqrt(memory[0, 1]), (model.shock_size, model.shock_horizon)
-    if component.psi.sum() > 0 and memory[2, 0] > LEAST_BUBBLE * scale:
+    can_run_up = component.psi.sum() > LEAST_LEAD and component.nu <= LARGEST_NU
+    if can_run_up and memory[2, 0] > LEAST_BUBBLE * scale:
         return "fit", float(memory[2, 0]), component.outlook(memory, *shock)
     sampler = _typical(FAST if rows < FAST_RISE else SLOW, model.shock_horizon)
     return "run-up", rise, sampler.outlook(np.array([min(rise / scale, 1e100)]), *shock)

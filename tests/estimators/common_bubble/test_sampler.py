@@ -66,7 +66,7 @@ def test_paths_agree_with_brute_force(psi, recent):
     crashed = bubbles[rows + 1] < bubbles[rows] / 2
     landed = shocks[rows[:, np.newaxis] + np.arange(5)].max(axis=1) > 6
     found = sampler.probabilities(np.array(recent), 6, 4)
-    assert found == pytest.approx((crashed.mean(), landed.mean()), abs=0.035)
+    assert found == pytest.approx((crashed.mean(), landed.mean()), abs=2 / np.sqrt(len(rows)))
     solved, weights = sampler.weigh(np.array(recent))
     for ahead, paths in enumerate(sampler.future(solved, 3), 1):
         for level in (0.1, 0.5, 0.9):

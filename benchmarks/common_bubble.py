@@ -1,0 +1,130 @@
+"""CommonBubble against its paper: python -m benchmarks.common_bubble [PART...].
+
+The alerts have a scorecard of their own, in `benchmarks.bubble_alerts`.
+"""
+
+import argparse
+import time
+import timeit
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from benchmarks.bubble_panels import show
+from benchmarks.speed.harness import REFERENCE, Comparison, report
+from estimators import CommonBubble
+from estimators.common_bubble.estimation import Task, best_dynamics
+from estimators.common_bubble.sampler import Sampler
+from estimators.common_bubble.simulation import MARGIN, factor_path
+from estimators.common_bubble.sup_adf import sup_adf
+
+RUNS = 200
+PAPER_TABLE_2 = {
+    250: ["0.61 (0.09)", "0.82 (0.08)", "0.35 (0.11)"],
+    500: ["0.62 (0.07)", "0.83 (0.06)", "0.36 (0.07)"],
+    1000: ["0.64 (0.04)", "0.82 (0.04)", "0.37 (0.06)"],
+}
+
+
+def spreads(estimates: Any) -> list[str]:
+    return [f"{column.mean():.2f} ({column.std():.2f})" for column in np.array(estimates).T]
+
+
+def parameters() -> None:
+    model, truth = CommonBubble(lags=1, leads=1), {"phi": 0.7, "psi": 0.8, "beta": 0.2, "nu": 3}
+    fits = [model.fit(model.simulate(500, 1, params=truth, seed=seed)) for seed in range(RUNS)]
+    found = np.array([[fit.params[name].item() for name in truth] for fit in fits])
+    errors = np.array([[fit.std_errors[name].item() for name in truth] for fit in fits])
+    covered = (np.abs(found - list(truth.values())) < 1.96 * errors).mean(axis=0)
+    lines = {
+        "truth": truth.values(),
+        "mean (spread)": spreads(found),
+        "95% cover": covered.round(2),
+    }
+    show(
+        "The model's own data", pd.DataFrame({k: list(v) for k, v in lines.items()}, list(truth)).T
+    )
+
+    rng, table = np.random.default_rng(0), {}
+    for rows, paper in PAPER_TABLE_2.items():
+        estimates = []
+        for _ in range(RUNS):
+            shocks = rng.standard_t(3, rows + 2 * MARGIN)
+            cycle = factor_path(shocks, np.array([0.7]), np.array([0.8]), 0.0)
+            trend, other = rng.normal(size=rows).cumsum(), rng.standard_t(3, rows).cumsum()
+            data = np.array([trend + cycle + 0.4 * other, other])
+            one = best_dynamics(Task(data, [(1, 1)], 4))
+            estimates.append([*one.phi, *one.psi, *one.regression])
+        table[f"{rows} rows, paper"], table[f"{rows} rows, ours"] = paper, spreads(estimates)
+    show("A Gaussian trend", pd.DataFrame(table, ["φ = 0.7", "ψ = 0.8", "lag = 0.4"]).T)
+
+
+def crashes() -> None:
+    shocks = np.random.default_rng(0).standard_t(3, 20_000_000)
+    bubbles = lfilter([1.0], [1.0, -0.8], shocks)  # time runs backwards here
+    samplers, table = [Sampler(np.array([0.8]), 3.0, 12, 4000, seed) for seed in range(40)], {}
+    for size in (5.0, 10.0, 20.0):
+        rows, recent = 1 + np.flatnonzero(np.abs(bubbles[1:] / size - 1) < 0.05), np.array([size])
+        crashed = bubbles[rows - 1] < bubbles[rows] / 2
+        table[f"u = {size:g}"] = {
+            "brute force": f"{crashed.mean():.2f} ({crashed.std() / np.sqrt(len(rows)):.2f})",
+            "sampler": spreads([one.probabilities(recent, 8, 12) for one in samplers])[0],
+            "effective paths": int(
+                np.median([1 / (s.weigh(recent)[1] ** 2).sum() for s in samplers])
+            ),
+        }
+    show("Crash probabilities", pd.DataFrame(table))
+
+
+def energy_stocks() -> pd.DataFrame:
+    return pd.read_csv(
+        REFERENCE / "prices/energy-stocks-monthly.csv", index_col=0, parse_dates=True
+    )
+
+
+def energy() -> None:
+    fit: Any = CommonBubble().fit(energy_stocks())
+    print(f"\nEnergy stocks: {fit.trends} trends; explosive: {', '.join(fit.explosive)}")
+    show("Factors", fit.orders.join(fit.extreme_clustering().round(3)))
+    own = fit.idiosyncratic()["leads"]
+    print(f"\n{(own > 0).sum()} of {len(own)} remainders have leads")
+
+
+def cpu_seconds(work: Callable[[], object], calls: int = 1) -> float:
+    work()
+    return min(timeit.repeat(work, timer=time.process_time, repeat=2, number=calls)) / calls
+
+
+def speed() -> None:
+    import exuber
+
+    walk, end = np.random.default_rng(0).normal(size=2000).cumsum(), np.array([1999])
+    ours, theirs = partial(sup_adf, walk, end, 24, 2000), partial(exuber.radf, walk, 24)
+    np.testing.assert_allclose(ours()[0], theirs().bsadf[-1, 0], atol=1e-6)
+    times = cpu_seconds(ours, 2000), cpu_seconds(theirs)
+    comparisons = [Comparison("Sup ADF, one new row at 2,000", "pyexuber", *times, 500)]
+    model = CommonBubble()
+    for series in (1, 3, 20):
+        panel = model.simulate(500, series)
+        cold = partial(model.fit, panel)
+        warm = partial(cold, start=model.fit(panel.iloc[:-5]))
+        np.testing.assert_allclose(warm().loglik, cold().loglik, atol=0.05)
+        work = f"Warm refit after 1% more rows, {series} series by 500"
+        comparisons.append(Comparison(work, "a cold fit", cpu_seconds(warm), cpu_seconds(cold), 5))
+    report(comparisons)
+
+
+PARTS = {part.__name__: part for part in (parameters, crashes, energy, speed)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    chosen = parser.parse_args().parts
+    if unknown := set(chosen) - set(PARTS):
+        parser.error(f"{min(unknown)!r} is not one of {', '.join(PARTS)}")
+    for name in chosen or PARTS:
+        PARTS[name]()
