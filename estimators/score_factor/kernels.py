@@ -57,9 +57,8 @@ def forward(
                 estimates[t, width + 1 + k] = factors[STAR, k]
             for i in range(count):
                 cells[LAG, t, i] = 0.0 if math.isnan(memory[LAG, i]) else memory[LAG, i]
-        for i in range(
-            count
-        ):  # LAG holds the prediction for now, and keeps it for a missing series
+        # LAG holds the prediction for now, and keeps it for a missing series.
+        for i in range(count):
             memory[LAG, i] *= rho
         for k in range(width):
             star = factors[STAR, k]
@@ -77,7 +76,7 @@ def forward(
                 memory[MISSED, i] += 1.0
             else:
                 memory[LAG, i], memory[MISSED, i] = x, 0.0
-            if math.isnan(z):  # so is that of a series' first value, which only supplies a lag
+            if math.isnan(z):  # missing, or a series' first value, which only supplies a lag
                 memory[KNOWN_ERROR, i] = 0.0
             else:
                 memory[KNOWN_ERROR, i] = z
