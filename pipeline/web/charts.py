@@ -56,10 +56,15 @@ class Charts:
         for name, color in zip(panel.states, COLORS, strict=False):
             values = finals.values(name)[self._rows]
             kept = thin(values, self._points)
-            line = {"name": literal(name), "color": color, "x": axis(times[kept])}
             tail = [(time, said[name]) for time, said in recent if said.get(name) is not None]
-            line["tail"] = {"x": axis([time for time, _ in tail]), "y": [y for _, y in tail]}
-            lines.append(line | {"y": _short(values[kept])})
+            line = {
+                "name": literal(name),
+                "color": color,
+                "x": axis(times[kept]),
+                "y": _short(values[kept]),
+                "tail": {"x": axis([time for time, _ in tail]), "y": [y for _, y in tail]},
+            }
+            lines.append(line)
         span = [*times[:1].tolist(), *times[-1:].tolist(), *(time for time, _ in recent)]
         data = {
             "lines": lines,

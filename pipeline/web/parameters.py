@@ -30,7 +30,8 @@ def scalars(params: dict[str, Any]) -> dict[str, float]:
 
 def loadings(params: dict[str, Any]) -> dict[str, Array]:
     """By factor, a loading for each of `params["series"]`."""
-    count, found = len(params.get("series", ())), {}
+    count = len(params.get("series", ()))
+    found: dict[str, Array] = {}
     for key in ("loadings", "group_loadings"):
         table = numbers(params.get(key))
         if not count or table.shape[:1] != (count,) or table.ndim > 2:
