@@ -1,7 +1,6 @@
 """Clients with the settings that this job needs, which are seldom kafka-python's defaults."""
 
 import logging
-import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +14,7 @@ from kafka.net import KafkaConnectionManager, NetworkSelector
 
 from connectors.errors import OperationError
 from connectors.kafka.consumer import Consumer
+from connectors.kafka.failures import explain, hung_up, is_refusal
 from connectors.kafka.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
@@ -22,18 +22,6 @@ log = logging.getLogger(__name__)
 MAX_MESSAGE = 8 * 2**20
 CONNECT_SECONDS = 10
 Result = TypeVar("Result")
-
-_SASL_REFUSALS = (
-    errors.SaslAuthenticationFailedError,
-    errors.UnsupportedSaslMechanismError,
-    errors.IllegalSaslStateError,
-)
-_TLS_ADVICE = {
-    "CERTIFICATE_VERIFY_FAILED": "check kafka.tls.ca, and the host name in `servers`",
-    "_ALERT_": "it wants a client certificate that it trusts: check kafka.tls.cert",
-}
-# What a listener that speaks another protocol does: it hangs up, or answers with a TLS alert.
-_HUNG_UP = re.compile("disconnected|Handshake failed|reset by peer|Broken pipe|SSL|InvalidReceive")
 
 
 class _Admin(KafkaAdminClient):
@@ -124,7 +112,7 @@ class Cluster:
                 else:
                     self._admitted = True
                     return
-            answers = [e for e in failures if is_refusal(e) or _HUNG_UP.search(str(e))]
+            answers = [e for e in failures if is_refusal(e) or hung_up(e)]
             # A broker that is stopping hangs up too, but not three times running.
             rebuffs = rebuffs + 1 if len(answers) == len(failures) else 0
             if rebuffs == 3 or time.monotonic() > deadline:
@@ -137,37 +125,8 @@ class Cluster:
         try:
             yield
         except errors.KafkaError as error:
-            servers, text = ", ".join(self.settings.addresses), str(error)
-            if refusal := _refusal_in(error):
-                raise OperationError(f"Kafka at {servers} refused {self._why(refusal)}") from None
-            advice = next((say for sign, say in _TLS_ADVICE.items() if sign in text), "")
-            if not advice and _HUNG_UP.search(text):
-                advice = (
-                    "it hung up, so check that [kafka.tls] and [kafka.sasl] suit this listener, "
-                    "and any kafka.tls.cert"
-                )
-            advice = advice or "check that it is running, and `servers`"
-            text = re.sub(r"Kafka\w*Error: | \(_ssl\.c:\d+\)", "", text)
-            raise OperationError(f"cannot work with Kafka at {servers}: {text}; {advice}") from None
-
-    def _why(self, refusal: BaseException) -> str:
-        if isinstance(refusal, _SASL_REFUSALS):
-            return (
-                "the login: check the username, password and mechanism in [kafka.sasl], "
-                "and that this listener takes SASL"
-            )
-        what = f"a request ({refusal})"
-        if isinstance(refusal, errors.TopicAuthorizationFailedError):
-            # It holds a set of names, one name, or a whole request.
-            given = str(refusal.args[0]) if refusal.args else ""
-            names = re.findall(r"\bname='([^']+)'", given)[:1] or re.findall(r"[\w.-]+", given)
-            verb = "to show or create" if "CreateTopics" in given else "access to"
-            what = f"{verb} topic {', '.join(sorted(names))}"
-        elif isinstance(refusal, errors.GroupAuthorizationFailedError):
-            what = f"access to the groups {self.name}.*"
-        elif isinstance(refusal, errors.TransactionalIdAuthorizationFailedError):
-            what = f"access to the transactional ids {self.name}.*"
-        return f"{what}: grant the ACLs listed in docs/security.md"
+            servers = ", ".join(self.settings.addresses)
+            raise OperationError(explain(error, servers, self.name)) from None
 
 
 def _knock(options: dict[str, Any]) -> None:
@@ -187,20 +146,6 @@ def _knock(options: dict[str, Any]) -> None:
             await link.wait_for(link.send(link.cluster.metadata_request(), node), patience)
 
         net.run(ask)
-
-
-def is_refusal(error: BaseException) -> bool:
-    """Whether trying again cannot help."""
-    return _refusal_in(error) is not None
-
-
-def _refusal_in(error: object) -> BaseException | None:
-    """A producer wraps the error that ended its transaction in a general one."""
-    if isinstance(error, (errors.AuthorizationError, *_SASL_REFUSALS)):
-        return error
-    if not isinstance(error, errors.KafkaError):
-        return None
-    return next(filter(None, map(_refusal_in, [*error.args, error.__cause__])), None)
 
 
 def within(seconds: float, what: str, call: Callable[[], Result]) -> Result:

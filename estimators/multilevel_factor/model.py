@@ -9,7 +9,7 @@ import pandas as pd
 from msgspec import Meta
 
 from estimators.core.compiled import dense
-from estimators.core.groups import check, claims, membership
+from estimators.core.groups import check, membership, narrowed
 from estimators.core.model import Map, Model, series_names
 from estimators.multilevel_factor.disaggregation import disaggregate
 from estimators.multilevel_factor.estimation import estimate
@@ -55,13 +55,7 @@ class MultilevelFactor(Model, frozen=True, kw_only=True):
         return {"groups": [entry for entries in self.groups.values() for entry in entries]}
 
     def for_panel(self, series: Sequence[str], spans: Mapping[str, int]) -> Self:
-        used = set(claims(self.groups, series).values())
-        kept = {
-            group: [entry for entry in entries if (group, entry) in used]
-            for group, entries in self.groups.items()
-        }
-        groups = {group: entries for group, entries in kept.items() if entries}
-        return msgspec.structs.replace(self, groups=groups)
+        return msgspec.structs.replace(self, groups=narrowed(self.groups, series))
 
     def _fit(self, panel: pd.DataFrame, *, seed: int, start: Any, map: Map) -> MultilevelFactorFit:
         # A full search costs less than one remote task, and the means fix signs and order. So

@@ -9,7 +9,8 @@ from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition, errors
 
-from connectors.kafka.cluster import Cluster, close, is_refusal
+from connectors.kafka.cluster import Cluster, close
+from connectors.kafka.failures import is_refusal
 from connectors.kafka.member import Member, Outgoing
 from connectors.kafka.outputs import to_records
 from connectors.messages import OUTPUT_OF, Message

@@ -17,7 +17,8 @@ import msgspec
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
 
 from connectors import webhooks
-from connectors.kafka.cluster import Cluster, is_refusal, using
+from connectors.kafka.cluster import Cluster, using
+from connectors.kafka.failures import is_refusal
 from connectors.kafka.member import GROUP_OPTIONS, Listener
 from connectors.kafka.topics import partitions_of
 from connectors.messages import Alert

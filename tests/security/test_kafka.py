@@ -5,7 +5,8 @@ import pytest
 from kafka.errors import KafkaError
 
 from connectors.errors import OperationError
-from connectors.kafka.cluster import Cluster, close, is_refusal, using
+from connectors.kafka.cluster import Cluster, close, using
+from connectors.kafka.failures import is_refusal
 from pipeline.config import load_config
 from pipeline.live.service import Service
 from pipeline.live.transfer import tail

@@ -16,7 +16,7 @@ from kafka.errors import KafkaError
 
 from connectors.errors import InputError, OperationError
 from connectors.feeds import Avro, Decoder, Feed
-from connectors.kafka.cluster import is_refusal
+from connectors.kafka.failures import is_refusal
 from tests.connectors.feeds.records import TIME, Record, decode, listed, records_of
 
 
