@@ -88,7 +88,7 @@ def test_the_page_goes_from_empty_to_live_to_lost_without_reloading(
         expect(oil).to_contain_text("30 of the 120 rows")
         folder.commit(results()[30:], {})
         expect(oil).to_contain_text("bubble alert")
-        expect(oil).to_contain_text("79%")
+        expect(oil.locator(".figure", has_text="fundamental.1").locator("dd")).to_have_text("39.50")
         expect(gas).to_contain_text("No rows yet")
         check_monitor(page)
         folder.commit([estimate(80, states(80)), alert(80, "closed", "alert")], {})

@@ -60,9 +60,9 @@ def test_each_of_two_processes_shows_all_monitors(tmp_path, broker, scheduler, p
 
         def caught_up(url):
             view = overview(url)
-            cards = [(c["rows"], c["phase"], c["latest"]) for c in view["monitors"]]
+            cards = [(c["rows"], c["phase"], c["fit"]) for c in view["monitors"]]
             lags = view["live"]["unrouted"], view["live"]["lags"]
-            done = cards == [(79, "running", "2020-03-20")] * 4 and view["rejected"] == 4
+            done = cards == [(79, "running", 1)] * 4 and view["rejected"] == 4
             return done and lags == (0, dict.fromkeys(NAMES, 0))
 
         wait_for(settled, 180)
