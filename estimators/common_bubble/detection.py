@@ -19,7 +19,7 @@ SERIES_SHARE = 0.3  # of the budget: a common bubble is the greater danger
 WATCH_ALLOWANCE = 10  # times the false alarms of an alert
 RISING = 1.0  # the score that keeps an episode open
 APART = 2.0  # a series whose remainder scores more is no evidence of a common bubble
-LARGEST_SIZE = 0.1
+LARGEST_SIZE = 0.1  # of the sup ADF test, whatever the budget
 ADF_HOLD = 2  # times the tail probability of a watch
 RISING_ROWS = 12  # a rising price is above its mean over these
 

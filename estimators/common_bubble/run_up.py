@@ -13,7 +13,7 @@ import numpy as np
 
 from estimators.core.compiled import Array, kernel
 
-WINDOW = 120  # rows over which the drift is taken
+WINDOW = 120  # steps over which the drift is taken
 HISTORY = WINDOW + 60  # the rows before the window let the size of a usual step settle
 LEAST_STEPS = 24
 NO_MOVE = 1e-9  # in spreads of differences: rounding in the projection moves a stale price less
@@ -33,29 +33,30 @@ walk. `python -m benchmarks.bubble_thresholds` prints them."""
 def run_up(values: Array, ends: np.ndarray) -> Array:
     """The score at each end, about standard normal on a random walk. 0 on too few steps.
 
-    A missing value counts as no move.
+    Missing and stale values make no step: as zeros they would shrink the spread, and any two
+    rises after a pause would look like a bubble. The score fades while they last.
     """
-    steps = np.empty(len(values))
-    last, first, scale, moves = math.nan, len(values), 0.0, 0
+    steps, latest = np.empty(len(values)), np.empty((len(values), 2), np.int64)
+    last, scale, moves, moved = math.nan, 0.0, 0, 0
     for t in range(len(values)):
-        steps[t], step = 0.0, values[t] - last
+        step = values[t] - last
         if not math.isnan(values[t]):
-            last, first = values[t], min(first, t)
-        if abs(step) > NO_MOVE:  # stale prices say nothing about the size of a move
-            if moves:
-                steps[t] = LIMIT * math.tanh(step / (LIMIT * scale))
-            moves += 1
+            last = values[t]
+        if abs(step) > NO_MOVE:
+            steps[moves] = LIMIT * math.tanh(step / (LIMIT * scale)) if moves else 0.0
+            moves, moved = moves + 1, t
             size = min(abs(step), 3 * scale) if moves > 3 else abs(step)
             scale += max(SCALE_RATE, 1 / moves) * (size - scale)
+        latest[t, 0], latest[t, 1] = moves, t - moved
     scores = np.empty(len(ends))
     for k in range(len(ends)):
-        n = min(ends[k] - first, WINDOW)
-        drift = 0.0
-        for t in range(ends[k] - n + 1, ends[k] + 1):
+        moves, silent = latest[ends[k], 0], latest[ends[k], 1]
+        n, drift = min(moves, WINDOW), 0.0
+        for t in range(moves - n, moves):
             drift += steps[t]
         drift = max(drift / n, 0.0)  # or the mere end of a decline would count as a rise
         fast = slow = spread = 0.0
-        for t in range(ends[k] - n + 1, ends[k] + 1):
+        for t in range(moves - n, moves):
             step = steps[t] - drift
             fast = FAST * fast + step
             slow = SLOW * slow + step
@@ -65,7 +66,7 @@ def run_up(values: Array, ends: np.ndarray) -> Array:
             spread *= (1 - SPREAD_MEMORY) / (1 - SPREAD_MEMORY ** float(n))
             fast /= math.sqrt(spread * _variance(FAST, n))
             slow /= math.sqrt(spread * _variance(SLOW, n))
-            scores[k] = max(fast, slow - SLOW_HANDICAP)
+            scores[k] = max(fast, slow - SLOW_HANDICAP) * SLOW ** float(silent)
     return scores
 
 

@@ -46,6 +46,23 @@ def test_thresholds_hold_on_fresh_walks_with_a_long_or_a_short_history(kind, fir
         assert abs(rate - 0.6 * chance) < 0.4 * chance + 3 * np.sqrt(chance / len(paths))
 
 
+@pytest.mark.parametrize("pause", [np.nan, 0.0], ids=["missing", "stale"])
+def test_pauses_raise_no_extra_false_alarms(pause):
+    rng, ends = np.random.default_rng(0), np.arange(FITTED, ROWS)
+    trading = np.arange(ROWS) % 40 < 15
+    paths = (rng.normal(size=(1000, ROWS)) * trading).cumsum(axis=1) + np.where(trading, 0, pause)
+    assert np.mean([run_up(path, ends).max() > threshold(0.05) for path in paths]) < 0.05
+
+
+def test_a_series_back_from_a_long_silence_raises_nothing():
+    panel = market()
+    live = CHEAP.fit(panel).filter()
+    live.advance(pd.concat([panel, panel[::-1]]).assign(s1=np.nan))
+    for price in (200, 300, 400):
+        live.advance(panel[:1].assign(s1=price))
+        assert "s1" not in [one.subject for one in live.signals()]
+
+
 def test_the_budget_holds_over_all_subjects_of_estimated_panels():
     rng, alarms = np.random.default_rng(5), []
     for kind in NULLS * 12:
