@@ -1,18 +1,26 @@
 """The commands and their flags. Each hands over to `files` or `streams` at once."""
 
-import functools
-import inspect
-import typing
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from connectors.errors import InputError
-from connectors.files.options import ReadOptions
+from pipeline.cli.flags import (
+    ConfigPath,
+    Files,
+    Host,
+    Inputs,
+    MoreInputs,
+    Output,
+    Reading,
+    address_of,
+    all_inputs,
+    reads_files,
+    refuse,
+)
 from pipeline.cli.logs import LogFormat, start_logging
 
 app = typer.Typer(
@@ -22,67 +30,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="The TOML config file.")]
-Files = Annotated[list[str], Argument(metavar="FILE...", help="Data files; - is standard input.")]
-Inputs = Annotated[
-    list[str] | None, Option("--input", "-i", metavar="FILE...", help="Data files, wide or long.")
-]
-MoreInputs = Annotated[list[str] | None, Argument(hidden=True, metavar="")]
-Output = Literal["estimates", "forecasts", "alerts", "fits", "rejects", "rows"]
-Host = Annotated[
-    str | None,
-    Option(
-        metavar="ADDRESS",
-        help="Serve on this address. Beyond loopback it needs a token in COMOVE_TOKEN. "
-        "[default: 127.0.0.1]",
-    ),
-]
-Reading = dict[str, Any]
-
-
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command a flag for each key of `[files]`. It gets those that are set as `reading`."""
-    hints = typing.get_type_hints(ReadOptions, include_extras=True)
-    flags = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[hint.__origin__, Option(help=hint.__metadata__[-1].description)],
-        )
-        for name, hint in hints.items()
-    ]
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-
-    @functools.wraps(command)
-    def with_flags(**given: Any) -> None:
-        reading = {name: value for name in hints if (value := given.pop(name)) is not None}
-        command(**given, reading=reading)
-
-    with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {p.name: p.annotation for p in [*own, *flags]}
-    return with_flags
-
-
-def _all_inputs(inputs: list[str] | None, more: list[str] | None) -> list[str]:
-    """`--input a b` reaches us as one option and one loose argument."""
-    if more and not inputs:
-        raise InputError(f"{more[0]}: name data files after --input")
-    return [*(inputs or []), *(more or [])]
-
-
-def _refuse(why: str, **flags: object) -> None:
-    for flag, value in flags.items():
-        if value:
-            raise InputError(f"--{flag.replace('_', '-')} {why}")
-
-
-def _address(host: str | None, port: int | None) -> tuple[str, int] | None:
-    if port is None:
-        _refuse("needs --serve", host=host)
-        return None
-    return host or "127.0.0.1", port
 
 
 def _show_version(asked: bool) -> None:
@@ -118,7 +65,7 @@ def demo(
     """Run the whole pipeline on real data, with no set-up."""
     if port is not None and not serve:
         raise InputError(f"{port}: name a port after --serve")
-    address = _address(host, (port or 0) if serve else None)
+    address = address_of(host, (port or 0) if serve else None)
     from pipeline.cli import files
 
     files.demo(out, address)
@@ -157,18 +104,18 @@ def run(
 ) -> None:
     """Run live on Kafka, or replay files with --input and --out."""
     start_logging(log_format)
-    address = _address(host, serve)
-    if paths := _all_inputs(inputs, more):
-        _refuse("is for Kafka, so it does not go with --input", backfill=backfill)
+    address = address_of(host, serve)
+    if paths := all_inputs(inputs, more):
+        refuse("is for Kafka, so it does not go with --input", backfill=backfill)
         if out is None:
             raise InputError("--input needs --out DIR, the folder for the results")
         from pipeline.cli import files
 
         files.run(config, paths, out, reading, flush=flush, provisional=provisional, serve=address)
         return
-    _refuse("needs --input. To save a live run's topics, use `comove export`", out=out)
-    _refuse("needs --input", provisional=provisional, **reading)
-    _refuse("needs --until-idle or --input", flush=flush and not until_idle)
+    refuse("needs --input. To save a live run's topics, use `comove export`", out=out)
+    refuse("needs --input", provisional=provisional, **reading)
+    refuse("needs --until-idle or --input", flush=flush and not until_idle)
     from pipeline.cli import streams
 
     streams.run(config, until_idle=until_idle, flush=flush, backfill=backfill, serve=address)
@@ -220,7 +167,7 @@ def fit(
     reading: Reading,
 ) -> None:
     """Fit once, and print parameter tables and diagnostics."""
-    if not (paths := _all_inputs(inputs, more)):
+    if not (paths := all_inputs(inputs, more)):
         raise InputError("name the data with --input FILE")
     from pipeline.cli import files
 
@@ -252,7 +199,7 @@ def tail(
     new: Annotated[bool, Option("--new", help="Skip what the topic holds already.")] = False,
 ) -> None:
     """Follow an output topic from its start, one JSON message a line."""
-    _refuse("with --until-idle would print nothing", new=new and until_idle)
+    refuse("with --until-idle would print nothing", new=new and until_idle)
     from pipeline.cli import streams
 
     streams.tail(config, output, until_idle=until_idle, new=new)

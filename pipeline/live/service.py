@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from kafka import TopicPartition, errors
 
-from connectors.errors import InputError
+from connectors.errors import InputError, OperationError
 from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.member import high_watermarks
 from connectors.kafka.topics import create_topics, partitions_of
@@ -90,7 +90,9 @@ class Service:
         try:
             loop.run(self.stop)
         except BaseException as error:
-            self._errors.append(error)
+            # Ctrl-C also reaches a local Dask cluster, which may then fail as it starts.
+            if not (self.stop.is_set() and isinstance(error, OperationError)):
+                self._errors.append(error)
             self.stop.set()
 
     def _supervise(self) -> None:

@@ -154,6 +154,12 @@ class Assembly:
             reason = f"cannot take the log of {name} = {value:g}: it must be positive"
         return placed.ticks.reject(k, reason, self.name)
 
+    def count_as_new(self, row: int) -> None:
+        """All of a row's values are news, since no estimate has taken them in."""
+        blank = np.full(self.rows.values.shape[1], np.nan)
+        fresh = np.arange(MAX_SERIES) < len(self.series.names)
+        self.changed.setdefault(int(self.rows.starts[row]), Before(blank, fresh))
+
     def close(self) -> None:
         """Make the oldest open row final."""
         start = int(self.rows.starts[self.rows.final])

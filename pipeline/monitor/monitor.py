@@ -269,6 +269,8 @@ class Monitor:
             stale = self.head.silences.stale_series(alerts, series.names)
             signals += [signal for signal in stale if signal.subject in tracker.view.names]
         self._messages += self._episodes.step(rows.starts[: rows.final], signals)
+        if tracker and self._provisional and int(rows.starts[-1]) not in self.head.said:
+            self.assembly.count_as_new(rows.count - 1)  # its ticks came before there was a fit
         self._trim_history()
         self.refits.row_closed()
         self._check_feed()

@@ -1,4 +1,4 @@
-"""Seeded faults against two comove processes while ticks flow. The tests and the long run share it."""
+"""Seeded faults against two comove processes while ticks flow. The long run uses them too."""
 
 import random
 import signal

@@ -133,3 +133,11 @@ def test_a_vintage_that_revises_all_history_costs_one_rerun(monkeypatch):
     (estimate,) = estimates(driver.send(entries_of(FRAME[:89] + 1)))
     assert reruns == [0]
     assert estimate.values == by_hand(driver, FRAME[:89] + 1)
+
+
+def test_an_open_row_whose_ticks_came_before_the_first_fit_gets_its_provisional_result():
+    driver = Driver(settings(), partitions=2)
+    driver.send(entries_of(FRAME))
+    last = estimates(driver.idle(1))[-1]
+    assert (last.status, last.time) == ("provisional", FRAME.index[-1])
+    assert last.values == by_hand(driver, FRAME)
