@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+BENCH ?= score_factor trend_cycle common_bubble throughput latency replay growth
 
-.PHONY: demo test lint stack
+.PHONY: demo test lint stack bench
 
 demo: $(VENV)/.product
 	$(BIN)/comove demo
@@ -20,6 +21,9 @@ lint: $(VENV)/.dev
 stack: $(VENV)/.product
 	$(BIN)/python deploy/stack.py
 
+bench: $(VENV)/.bench
+	@for name in $(BENCH); do $(BIN)/python -m benchmarks.speed.$$name || exit; done
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "comove needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -32,4 +36,9 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing comove and its test tools into $(VENV)"
 	$(PIP) --editable '.[dev]'
+	@touch $@ $(VENV)/.product
+
+$(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing comove and its peers into $(VENV)"
+	$(PIP) --editable '.[bench]'
 	@touch $@ $(VENV)/.product

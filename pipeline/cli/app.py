@@ -58,7 +58,7 @@ def demo(
     ] = False,
     port: Annotated[
         int | None,
-        Argument(metavar="[PORT]", min=0, max=65535, help="For --serve. [default: a free one]"),
+        Argument(metavar="PORT", min=0, max=65535, help="For --serve. [default: a free one]"),
     ] = None,
     host: Host = None,
 ) -> None:

@@ -13,11 +13,11 @@ from connectors.errors import InputError
 from connectors.files.options import ReadOptions
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="The TOML config file.")]
-Files = Annotated[list[str], Argument(metavar="FILE...", help="Data files; - is standard input.")]
+Files = Annotated[list[str], Argument(metavar="FILE", help="Data files; - is standard input.")]
 Inputs = Annotated[
     list[str] | None, Option("--input", "-i", metavar="FILE...", help="Data files, wide or long.")
 ]
-MoreInputs = Annotated[list[str] | None, Argument(hidden=True, metavar="")]
+MoreInputs = Annotated[list[str] | None, Argument(hidden=True, metavar="FILE")]
 Output = Literal["estimates", "forecasts", "alerts", "fits", "rejects", "rows"]
 Host = Annotated[
     str | None,
