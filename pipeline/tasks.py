@@ -1,6 +1,7 @@
 """What runs on a Dask worker: a refit, and the independent tasks that it fans out."""
 
 import time
+import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -13,6 +14,11 @@ WORTH_SHARING = 0.5
 
 _task_seconds: dict[tuple[str, str], float] = {}
 """How long one task took last time, by monitor and function. No result depends on it."""
+
+
+def task_key(name: str) -> tuple[str, str]:
+    """All tasks are of one group, since a scheduler remembers every group that it has seen."""
+    return "comove", f"{name}-{uuid.uuid4().hex}"
 
 
 def refit_on_worker(request: Request) -> Outcome:
@@ -29,7 +35,8 @@ def _fan_out(monitor: str, function: Callable[[Any], Any], tasks: Sequence[Any])
         if len(left) > 1 and len(left) * _task_seconds.get(key, 0) > WORTH_SHARING:
             # The waiting fit gives up its place, so that a single worker can run the tasks too.
             with worker_client() as client:
-                done += client.gather([client.submit(_timed, call, pure=False) for call in left])
+                futures = [client.submit(_timed, call, key=task_key(monitor)) for call in left]
+                done += client.gather(futures)
         else:
             done.append(_timed(left[0]))
         _task_seconds[key] = done[-1][0]

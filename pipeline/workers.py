@@ -5,7 +5,6 @@ import os
 import ssl
 import threading
 import time
-import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
@@ -18,7 +17,7 @@ from pipeline.config.schema import Dask
 from pipeline.config.spans import Span
 from pipeline.monitor.fitting import Outcome, Request
 from pipeline.monitor.monitor import Monitor
-from pipeline.tasks import refit_on_worker
+from pipeline.tasks import refit_on_worker, task_key
 
 log = logging.getLogger(__name__)
 
@@ -142,10 +141,14 @@ class Workers:
         """A future that is let go of is cancelled, and its result leaves the cluster's memory."""
         for job in self._jobs.values():
             job.future = None
+        anchor = None
         while not self._closing:
             if client.status in ("closing", "closed"):
                 raise ConnectionError("the connection was lost")
             self.connected = client.status == "running"
+            if self.connected and (anchor is None or anchor.status == "cancelled"):
+                # While it is held, the tasks' group never ends, so no new one is begun.
+                anchor = client.submit(int, key=task_key("anchor"))
             for job in self._jobs.values() if self.connected else ():
                 if job.outcome is None:
                     self._advance(client, job)
@@ -167,7 +170,7 @@ class Workers:
             job.future = None
             self._finished.set()
         elif job.future is None or job.future.status == "cancelled":  # as by a scheduler's restart
-            key = f"refit-{request.monitor}-{request.number}-{uuid.uuid4().hex}"
+            key = task_key(f"refit-{request.monitor}-{request.number}")
             job.future = client.submit(refit_on_worker, request, key=key)
             job.future.add_done_callback(lambda _: self._stir.set())
 

@@ -19,6 +19,7 @@ from pipeline.monitor.fitting import Window
 from pipeline.monitor.monitor import Monitor
 from pipeline.replay.run import Replay
 from pipeline.workers import Workers
+from tests.docs.pages import blocks
 from tests.processes import ROOT, comove
 
 EXAMPLE = ROOT / "examples/fred-md.toml"
@@ -232,3 +233,10 @@ def test_a_release_moves_the_estimate_at_once_and_is_named_as_its_cause(releases
     assert [name for name, cause in parts if cause == "new"][:3] == ["jobs", "trade", "sales"]
     assert {("gdp", "new"), ("gdp", "revision"), ("jobs", "revision")} <= set(parts)
     assert assert_news_adds_up(estimates) > 100
+
+
+def test_the_docs_example_prints_the_largest_revisions(both, tmp_path, monkeypatch, capsys):
+    (tmp_path / "fred-results").symlink_to(both)
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks(ROOT / "docs/macro.md", "python")), {})
+    assert "revision" in capsys.readouterr().out

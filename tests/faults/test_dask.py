@@ -53,7 +53,7 @@ def test_ticks_flow_on_the_old_fit_and_fits_resume_when_dask_does(tmp_path, brok
             assert {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"} == {1}
             wait_for(
                 lambda: (
-                    not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+                    client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 1
                 )
             )
         assert process.stop() == 0
