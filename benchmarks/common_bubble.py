@@ -4,10 +4,6 @@ The alerts have a scorecard of their own, in `benchmarks.bubble_alerts`.
 """
 
 import argparse
-import time
-import timeit
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +11,11 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from benchmarks.bubble_panels import show
-from benchmarks.speed.harness import REFERENCE, Comparison, report
+from benchmarks.speed.harness import REFERENCE
 from estimators import CommonBubble
 from estimators.common_bubble.estimation import Task, best_dynamics
 from estimators.common_bubble.sampler import Sampler
 from estimators.common_bubble.simulation import MARGIN, factor_path
-from estimators.common_bubble.sup_adf import sup_adf
 
 RUNS = 200
 PAPER_TABLE_2 = {
@@ -94,31 +89,7 @@ def energy() -> None:
     print(f"\n{(own > 0).sum()} of {len(own)} remainders have leads")
 
 
-def cpu_seconds(work: Callable[[], object], calls: int = 1) -> float:
-    work()
-    return min(timeit.repeat(work, timer=time.process_time, repeat=2, number=calls)) / calls
-
-
-def speed() -> None:
-    import exuber
-
-    walk, end = np.random.default_rng(0).normal(size=2000).cumsum(), np.array([1999])
-    ours, theirs = partial(sup_adf, walk, end, 24, 2000), partial(exuber.radf, walk, 24)
-    np.testing.assert_allclose(ours()[0], theirs().bsadf[-1, 0], atol=1e-6)
-    times = cpu_seconds(ours, 2000), cpu_seconds(theirs)
-    comparisons = [Comparison("Sup ADF, one new row at 2,000", "pyexuber", *times, 500)]
-    model = CommonBubble()
-    for series in (1, 3, 20):
-        panel = model.simulate(500, series)
-        cold = partial(model.fit, panel)
-        warm = partial(cold, start=model.fit(panel.iloc[:-5]))
-        np.testing.assert_allclose(warm().loglik, cold().loglik, atol=0.05)
-        work = f"Warm refit after 1% more rows, {series} series by 500"
-        comparisons.append(Comparison(work, "a cold fit", cpu_seconds(warm), cpu_seconds(cold), 5))
-    report(comparisons)
-
-
-PARTS = {part.__name__: part for part in (parameters, crashes, energy, speed)}
+PARTS = {part.__name__: part for part in (parameters, crashes, energy)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

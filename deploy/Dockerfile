@@ -15,6 +15,7 @@ COPY --from=build /opt/comove /opt/comove
 COPY deploy/feed.py /opt/comove/feed.py
 # Nothing is written outside /tmp, so the root file system can be read-only.
 ENV PATH=/opt/comove/bin:$PATH \
+    DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH=0 \
     NUMBA_CACHE_DIR=/tmp/numba \
     PYTHONUNBUFFERED=1
 # A number, so that Kubernetes can tell that it is not root.

@@ -116,8 +116,11 @@ class Workers:
                 self.connected = False
 
     def _connect(self, stack: ExitStack) -> Any:
-        from distributed import Client, LocalCluster  # takes a second, so off the main thread
+        import dask  # takes a second, so off the main thread
+        from distributed import Client, LocalCluster
 
+        # By default each connection keeps its last 1,000 messages, each with a refit's data.
+        dask.config.set({"distributed.admin.low-level-log-length": 0})
         config = self._config
         if config.scheduler is None:
             cluster = LocalCluster(

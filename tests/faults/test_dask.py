@@ -51,7 +51,11 @@ def test_ticks_flow_on_the_old_fit_and_fits_resume_when_dask_does(tmp_path, brok
         with Client(scheduler.address, set_as_default=False) as client:
             (pools,) = client.run(threadpool_info).values()
             assert {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"} == {1}
-            wait_for(
+            spans = client.run_on_scheduler(
+                lambda dask_scheduler: len(dask_scheduler.extensions["spans"].spans)
+            )
+            assert spans == 1, "the scheduler keeps something of each fit"
+            wait_for(  # only the anchor is left
                 lambda: (
                     client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 1
                 )

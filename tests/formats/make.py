@@ -55,8 +55,9 @@ def make(target):
         deployment = Deployment(folder, broker.servers, 1, MONITORS)
         pd.DataFrame(ticks).to_csv(folder / "ticks.csv", index=False)
         comove("run", "comove.toml", "--input", "ticks.csv", "--out", "out", cwd=folder)
-        deployment.send(ticks, partition=0)
-        deployment.catch_up()
+        for some in (ticks[:-1], ticks[-1:]):  # so that the revision is late here too
+            deployment.send(some, partition=0)
+            deployment.catch_up()
         topics = {
             topic: [(r.partition(), r.key(), r.value()) for r in deployment.records(topic)]
             for topic in ("journal", "state")
