@@ -30,7 +30,7 @@ from connectors.messages import Reject
 
 COMMIT_SECONDS = 30
 GROUP_OPTIONS: dict[str, Any] = {
-    "session_timeout_ms": 7000,
+    "session_timeout_ms": 6000,  # the least that a default broker allows
     "heartbeat_interval_ms": 500,
     "metadata_max_age_ms": 5000,  # so that partitions added to a topic are soon noticed
     "fetch_max_wait_ms": 200,
