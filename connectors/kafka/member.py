@@ -12,6 +12,7 @@ A commit has three steps:
 After any failure the member is closed and a new one starts from what is committed.
 """
 
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -70,6 +71,7 @@ class Member:
         self._listener = Listener()
         self._producer: KafkaProducer | None = None
         self._generation: Any = None
+        self._polled = time.monotonic()
         self.partitions: list[TopicPartition] = []
         self.consumer = cluster.consumer(
             group_id=self.group,
@@ -88,12 +90,12 @@ class Member:
         # kafka-python throws away a join that ends between two polls, so join within long ones.
         timeout = seconds if self.settled else 1.0
         try:
-            records = self.consumer.poll(timeout_ms=1000 * timeout)
+            records = self._fetch(timeout)
         except (errors.NoOffsetForPartitionError, errors.OffsetOutOfRangeError):
             if self._listener.assigned is None:
                 raise
         if self._listener.assigned is None:
-            return dict(records)
+            return records
         self.partitions, self._listener.assigned = self._listener.assigned, None
         # Asked for later, it might be blank, and the broker does not check a blank generation.
         self._generation = self.consumer.group_metadata()
@@ -101,6 +103,17 @@ class Member:
             raise errors.CommitFailedError("the group moved on during the assignment")
         self._take_over()
         return None
+
+    def _fetch(self, seconds: float) -> dict[TopicPartition, list[Any]]:
+        """kafka-python fetches ahead at each poll. After a long step, more has come since."""
+        stale = time.monotonic() - self._polled > 0.03
+        records = dict(self.consumer.poll(timeout_ms=1000 * seconds))
+        few = 0 < sum(map(len, records.values())) < 5000
+        if stale and few and self.settled and self._listener.assigned is None:
+            for partition, more in self.consumer.poll(timeout_ms=10).items():
+                records[partition] = [*records.get(partition, ()), *more]
+        self._polled = time.monotonic()
+        return records
 
     def _take_over(self) -> None:
         """Abort what the partitions' last owners left open, which readers would else wait out.

@@ -20,6 +20,10 @@ from pipeline.routing import Routes, refuse_future
 
 Ending = Literal["drained", "flush"]
 
+RECORD_SECONDS, LONGEST_PAUSE, THIN = 0.0035, 0.5, 100
+"""A journal record costs the monitor loop about the same whatever it holds. So commits are spaced
+by this much a record: a busy stream then makes fuller records, and not a queue of thin ones. Records of `THIN` ticks need no pause."""
+
 
 class RouteLoop(Loop):
     role = "route"
@@ -64,7 +68,7 @@ class RouteLoop(Loop):
     def step(self, records: dict[TopicPartition, list[Any]]) -> None:
         entries: list[Outgoing] = []
         rejects: list[Message] = []
-        now, count = time.time_ns(), 0
+        now, began, count = time.time_ns(), time.monotonic(), 0
         for part, batch in records.items():
             source = f"{part.topic} partition {part.partition} offset"
             ticks, undecoded = self._decoders[part.topic].decode(batch, source)
@@ -83,6 +87,9 @@ class RouteLoop(Loop):
             self._positions = positions
             self.health.ticks += count
         self.drained = self._ending is not None and not self._goals
+        if count < THIN * len(entries):
+            pause = min(LONGEST_PAUSE, RECORD_SECONDS * len(entries))
+            time.sleep(max(0, began + pause - time.monotonic()))
 
     def _quiet(self, positions: dict[TopicPartition, int]) -> list[Outgoing]:
         """Tell each monitor of the partitions that are caught up and have had nothing for it."""

@@ -1,6 +1,8 @@
 """Runs both loops until told to stop, or until all input is dealt with."""
 
+import gc
 import logging
+import sys
 import threading
 import time
 from collections.abc import Mapping
@@ -37,6 +39,13 @@ def cluster_of(config: Config) -> Cluster:
     return Cluster(config.kafka, config.name)
 
 
+def _tune_interpreter() -> None:
+    # A commit passes between threads many times, and each pass may wait this long for the GIL.
+    sys.setswitchinterval(0.0005)
+    # A poll makes thousands of records, which would else set off collections that find nothing.
+    gc.set_threshold(50_000)
+
+
 class Service:
     def __init__(
         self,
@@ -66,6 +75,7 @@ class Service:
         )
 
     def run(self) -> None:
+        _tune_interpreter()
         loops: list[Loop | Notifier] = [self.route, self.monitor, *self._notifiers]
         threads = [
             threading.Thread(target=self._guard, args=[loop], name=loop.role, daemon=True)
