@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from estimators.core.threads import cap_threads
 from pipeline.monitor.fitting import Outcome, Request, refit
-from pipeline.threads import cap_threads
 
 WORTH_SHARING = 0.5
 """Seconds. Less work than this is done sooner on the spot than through the scheduler."""

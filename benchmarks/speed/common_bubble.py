@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.speed.harness import Comparison, report, seconds
 from estimators import CommonBubble
 from estimators.common_bubble.sup_adf import sup_adf
-from pipeline.threads import cap_threads
+from estimators.core.threads import cap_threads
 
 
 def comparisons() -> Iterator[Comparison]:

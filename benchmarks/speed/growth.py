@@ -14,10 +14,10 @@ from benchmarks.speed.harness import seconds, span
 from connectors import journal
 from connectors.ticks import NEVER, SECOND, Ticks
 from estimators import ScoreFactor
+from estimators.core.threads import cap_threads
 from pipeline.config import parse_config
 from pipeline.monitor.fitting import refit
 from pipeline.monitor.monitor import Monitor
-from pipeline.threads import cap_threads
 
 MODEL = {"kind": "score-factor", "factors": 1, "errors": "gaussian"}
 FITTED, STEPS = 200, 60

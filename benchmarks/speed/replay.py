@@ -18,11 +18,11 @@ from benchmarks.speed.harness import Comparison, report, seconds
 from connectors.files import ReadOptions, read_files
 from connectors.folder import OutputFolder, read_output
 from connectors.stored import by_monitor
+from estimators.core.threads import cap_threads
 from pipeline.config import Config, parse_config
 from pipeline.config.schema import Dask
 from pipeline.monitor.monitor import Monitor
 from pipeline.replay.run import Replay
-from pipeline.threads import cap_threads
 from pipeline.workers import Workers
 
 MINUTES, TICKS_A_MINUTE = 160, 60

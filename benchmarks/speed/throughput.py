@@ -24,10 +24,10 @@ from connectors.folder import read_checkpoint
 from connectors.kafka.cluster import using
 from connectors.kafka.topics import partitions_of
 from connectors.stored import by_monitor
+from estimators.core.threads import cap_threads
 from pipeline.config import load_config
 from pipeline.live.service import Service, cluster_of
 from pipeline.monitor.monitor import Monitor
-from pipeline.threads import cap_threads
 
 SECONDS = 601
 TICKS = SECONDS * len(market.NAMES)

@@ -9,6 +9,7 @@ import msgspec
 import pandas as pd
 
 from estimators.core.checks import DataError, as_panel, unfit_series
+from estimators.core.threads import one_thread
 
 if TYPE_CHECKING:
     from estimators.core.fit import Fit
@@ -59,7 +60,8 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         panel = as_panel(frame)
         if unfit := unfit_series(panel, self.least_values()):
             raise DataError("; ".join(f"series {name!r} {why}" for name, why in unfit.items()))
-        return self._fit(panel, seed=seed, start=start, map=map)
+        with one_thread():
+            return self._fit(panel, seed=seed, start=start, map=map)
 
     def _fit(self, panel: pd.DataFrame, *, seed: int, start: Any, map: Map) -> "Fit":
         raise NotImplementedError

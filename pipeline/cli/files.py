@@ -15,6 +15,7 @@ import pandas as pd
 from connectors.errors import InputError
 from connectors.files import ReadOptions
 from connectors.folder import OutputFolder
+from estimators.core.threads import cap_threads
 from pipeline.cli.console import progress_bar, say, warn
 from pipeline.cli.reading import open_files, warn_of
 from pipeline.cli.summary import summarise
@@ -25,7 +26,6 @@ from pipeline.replay.once import fit_once
 from pipeline.replay.run import Replay
 from pipeline.routing import absent_series
 from pipeline.starter import starter_config
-from pipeline.threads import cap_threads
 from pipeline.workers import Workers
 
 if TYPE_CHECKING:

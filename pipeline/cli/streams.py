@@ -10,6 +10,7 @@ from typing import Any
 
 from connectors.folder import OutputFolder, read_checkpoint
 from connectors.stored import by_monitor
+from estimators.core.threads import cap_threads
 from pipeline.cli.console import progress_bar, say
 from pipeline.cli.logs import conclude
 from pipeline.cli.reading import open_files, warn_of
@@ -17,7 +18,6 @@ from pipeline.config import load_config
 from pipeline.live import transfer
 from pipeline.live.route import Ending
 from pipeline.live.service import Service
-from pipeline.threads import cap_threads
 
 log = logging.getLogger(__name__)
 

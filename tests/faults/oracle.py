@@ -8,10 +8,10 @@ import msgspec
 
 from connectors import journal
 from connectors.messages import OUTPUT_OF
+from estimators.core.threads import cap_threads
 from pipeline.config import load_config
 from pipeline.monitor import monitor as core
 from pipeline.monitor.fitting import Outcome, refit
-from pipeline.threads import cap_threads
 from tests.deployment import RESULTS, by_monitor
 
 
