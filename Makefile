@@ -21,8 +21,9 @@ lint: $(VENV)/.dev
 stack: $(VENV)/.product
 	$(BIN)/python deploy/stack.py
 
+# Peers get one BLAS thread too, as they are faster with it.
 bench: $(VENV)/.bench
-	@for name in $(BENCH); do $(BIN)/python -m benchmarks.speed.$$name || exit; done
+	@for name in $(BENCH); do OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed.$$name || exit; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "comove needs Python 3.11 or newer: make PYTHON=python3.11")'
