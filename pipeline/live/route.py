@@ -22,7 +22,8 @@ Ending = Literal["drained", "flush"]
 
 RECORD_SECONDS, LONGEST_PAUSE, THIN = 0.0035, 0.5, 100
 """A journal record costs the monitor loop about the same whatever it holds. So commits are spaced
-by this much a record: a busy stream then makes fuller records, and not a queue of thin ones. Records of `THIN` ticks need no pause."""
+by this much a record: a busy stream then makes fuller records, and not a queue of thin ones.
+Records of `THIN` ticks need no pause."""
 
 
 class RouteLoop(Loop):

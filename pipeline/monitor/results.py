@@ -55,7 +55,7 @@ class Results:
     def changed(
         self, first: int, current: Tracker | None, upcoming: Tracker | None
     ) -> list[Message]:
-        """Results after changes from row `first` on: revised by `current`, provisional by `upcoming`."""
+        """After changes from row `first` on: revised by `current`, provisional by `upcoming`."""
         rows, said, messages = self._assembly.rows, dict(self.said), []
         if current and first < rows.final:
             messages += self._again(current, "revised", first, rows.final - 1, rows.final, said)
