@@ -44,7 +44,7 @@ class Batch(_Record, frozen=True, kw_only=True):
 
     def ticks(self) -> Ticks:
         table = np.frombuffer(self.columns, dtype="<i8").reshape(len(COLUMNS), -1).astype(np.int64)
-        columns = dict(zip(COLUMNS, table, strict=True))
+        columns: dict[str, np.ndarray] = dict(zip(COLUMNS, table, strict=True))
         columns["value"] = columns["value"].view(np.float64)
         return Ticks(names=self.names, sources=self.sources, **columns)
 
