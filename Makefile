@@ -9,8 +9,10 @@ BENCH ?= score_factor trend_cycle common_bubble throughput latency replay growth
 demo: $(VENV)/.product
 	$(BIN)/comove demo
 
+# More processes than two cores have, since tests of faults mostly wait.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+	@! command -v mvn >/dev/null || deploy/kafka/classpath >/dev/null # fetch Kafka once
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -48,6 +48,8 @@ def test_config_examples_load(page, monkeypatch):
         tables = tomllib.loads(block)
         if feeds := tables.get("kafka", {}).get("feeds"):
             tables["kafka"].setdefault("topics", list(feeds))
+        for name, monitor in tables.get("monitors", {}).items():
+            tables["monitors"][name] = least["monitors"]["m"] | monitor
         assert parse_config(least | tables).monitors
 
 
