@@ -12,7 +12,7 @@ demo: $(VENV)/.product
 # More processes than two cores have, since tests of faults mostly wait.
 test: $(VENV)/.dev
 	@! command -v mvn >/dev/null || deploy/kafka/classpath >/dev/null # fetch Kafka once
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

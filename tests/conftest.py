@@ -6,6 +6,15 @@ import pytest
 
 from tests.processes import ROOT, Broker, dask_cluster
 
+# The tests start hundreds of short-lived processes, and keep several idle clusters.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ |= {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+    "JDK_JAVA_OPTIONS": "-XX:TieredStopAtLevel=1",
+}
+
 
 @pytest.fixture(scope="session")
 def reference():
