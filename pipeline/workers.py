@@ -35,7 +35,9 @@ class _Job:
 
 
 class Workers:
-    def __init__(self, config: Dask) -> None:
+    def __init__(self, config: Dask, *, live: bool = False) -> None:
+        """Beside a `live` stream, local workers give way to its ticks."""
+        self._live = live
         self.connected = False
         self.on_fit: Callable[[str, float, bool], None] = lambda monitor, seconds, ok: None
         self._config = config
@@ -133,7 +135,7 @@ class Workers:
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-            if os.name == "posix":  # on one machine, ticks come before fits
+            if self._live and os.name == "posix":
                 client.run(os.nice, 10)
             return client
         security = _security(config.tls) if config.tls else None

@@ -57,7 +57,7 @@ class Service:
         """With an `ending` it stops by itself, once what the topics hold at the start is done."""
         self.config, self.cluster = config, cluster_of(config)
         self.health, self.stop = Health(), threading.Event()
-        self.workers = Workers(config.dask)
+        self.workers = Workers(config.dask, live=True)
         self._ending = ending
         self._errors: list[BaseException] = []
         with self.cluster.explained():

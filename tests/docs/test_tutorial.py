@@ -1,4 +1,4 @@
-"""The tutorial's commands, as written but for the ports."""
+"""The tutorial's commands, as written but for the ports and a shared Dask cluster."""
 
 import json
 import os
@@ -13,7 +13,9 @@ from tests.docs.pages import blocks
 from tests.processes import ROOT, Process, comove, free_port, listening, wait_for
 
 
-def test_the_tutorial_ends_with_the_alerts_of_its_backtest_on_kafka(tmp_path, reference, broker):
+def test_the_tutorial_ends_with_the_alerts_of_its_backtest_on_kafka(
+    tmp_path, reference, broker, scheduler
+):
     prices = pd.read_csv(reference / "prices/oil-daily.csv", index_col=0)["wti"]
     prices.rename("DCOILWTICO").to_csv(tmp_path / "DCOILWTICO.csv", index_label="observation_date")
     path, port = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", free_port()
@@ -22,6 +24,7 @@ def test_the_tutorial_ends_with_the_alerts_of_its_backtest_on_kafka(tmp_path, re
         running = []
         for block in blocks(ROOT / "docs/tutorial.md", "sh"):
             script = block.replace("9092", str(broker.port)).replace("8080", str(port))
+            script = script.replace("[kafka]", f'[dask]\nscheduler = "{scheduler}"\n\n[kafka]')
             if script.startswith("deploy/kafka/broker "):
                 continue  # the fixture has run it
             if "# keeps running" in script:
@@ -41,10 +44,10 @@ def test_the_tutorial_ends_with_the_alerts_of_its_backtest_on_kafka(tmp_path, re
             return pd.Timestamp(json.loads(lines[-1])["time"]).year if lines else 0
 
         expected = pd.read_parquet(tmp_path / "results/alerts")
-        running[-1].expect("\n", len(expected))
+        running[-1].expect("\n", len(expected), seconds=300)
         live = [json.loads(line) for line in running[-1].output().splitlines()]
         assert [alert["message"] for alert in live[: len(expected)]] == list(expected["message"])
-        wait_for(lambda: latest() > int(prices.index[-1][:4]))
+        wait_for(lambda: latest() > int(prices.index[-1][:4]), 300, pause=8)
     before = expected[(expected["kind"] == "bubble") & (expected["time"] <= "2008-06-01")]
     assert before["state"].iloc[-1] != "closed"
     assert (tmp_path / "results/report.html").exists()
