@@ -41,13 +41,13 @@ def test_the_tutorial_ends_with_the_alerts_of_its_backtest_on_kafka(
             lines = comove(
                 "tail", tmp_path / "wti.toml", "estimates", "--until-idle"
             ).stdout.splitlines()
-            return pd.Timestamp(json.loads(lines[-1])["time"]).year if lines else 0
+            return max((int(json.loads(line)["time"][:4]) for line in lines), default=0)
 
         expected = pd.read_parquet(tmp_path / "results/alerts")
         running[-1].expect("\n", len(expected), seconds=300)
         live = [json.loads(line) for line in running[-1].output().splitlines()]
         assert [alert["message"] for alert in live[: len(expected)]] == list(expected["message"])
-        wait_for(lambda: latest() > int(prices.index[-1][:4]), 300, pause=8)
+        wait_for(lambda: latest() > int(prices.index[-1][:4]), 120, pause=2)
     before = expected[(expected["kind"] == "bubble") & (expected["time"] <= "2008-06-01")]
     assert before["state"].iloc[-1] != "closed"
     assert (tmp_path / "results/report.html").exists()
