@@ -1,4 +1,4 @@
-"""One fitted component, and what its memory says about the rows to come."""
+"""A fit's components, and what the memory of each says about the rows to come."""
 
 import math
 import zlib
@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from estimators.common_bubble.projection import Projection
 from estimators.common_bubble.sampler import Outlook, Sampler, t_draws
-from estimators.core.compiled import Array
+from estimators.core.compiled import Array, dense
 
-FORECAST_PATHS = 1000
+FACTOR_PATHS, SERIES_PATHS, FORECAST_PATHS = 4000, 1000, 1000
 REACH = 12  # horizons are rounded up to a multiple of this, so that they share their draws
 
 
@@ -77,3 +78,23 @@ class Component:
             shock = recent[leads] - sum(a * recent[leads - 1 - j] for j, a in enumerate(self.psi))
             trend = trend + self.beta * shock
         return levels
+
+
+class Parts:
+    """The components of a fit: its `count` factors, then one remainder per series."""
+
+    def __init__(self, fit: Any) -> None:
+        constants, self.count = fit.constants, len(fit.factors)
+        self.projection = Projection(
+            *map(dense, (constants["scales"], fit.params["loadings"], constants["explained"]))
+        )
+        # The factors' own lines come from `params`, so that a fit with edited ones runs on those.
+        self.table = {name: values.copy() for name, values in constants["components"].items()}
+        for name in ("phi", "psi", "beta"):
+            self.table[name][: self.count] = fit.params[name]
+        self.subjects = [*fit.factors, *fit.series]
+        paths = [FACTOR_PATHS] * self.count + [SERIES_PATHS] * len(fit.series)
+        self.components = [
+            Component(name, self.table, k, paths[k], fit.seed)
+            for k, name in enumerate(self.subjects)
+        ]

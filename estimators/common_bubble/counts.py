@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.common_bubble.components import covariance
+from estimators.common_bubble.projection import covariance
 from estimators.core.compiled import Array
 
 MOST_FACTORS = 10

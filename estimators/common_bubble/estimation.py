@@ -1,170 +1,170 @@
-"""Stage 2: the dynamics of one component, which is a factor or a series' own remainder."""
+"""The two stages, from a panel to a fit."""
 
-import dataclasses
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from estimators.common_bubble import kernels
+from estimators.common_bubble import counts, inference, warm
+from estimators.common_bubble.dynamics import Dynamics, Order, Scale, Task, fit_all, random_walk
+from estimators.common_bubble.fit import CommonBubbleFit
+from estimators.common_bubble.projection import (
+    Projection,
+    alignment,
+    principal_loadings,
+    scaled_steps,
+)
+from estimators.common_bubble.sup_adf import critical_values
+from estimators.core.alignment import earlier_loadings
+from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
+from estimators.core.model import Map
 
-Order = tuple[int, int]
-"""Lags and leads."""
+SERIES_PER_TASK = 12
+NO_REMAINDER = 1e-6  # in spreads of differences: the factors explain the series exactly
 
-SCALE_RATES = (0.04, 0.08, 0.16, 0.32)
-SCALE_NUS = (3.0, 5.0, 10.0, 30.0)
-LEAST_SCALE = 1e-3  # as a share of σ
-CONVERGED = 0.01  # the log-likelihood points that a search may leave on the table
+Fitted = tuple[Dynamics, Scale]
 
 
-@dataclass(frozen=True)
-class Scale:
-    """How the size of the shocks moves: where it starts, how fast it follows, and their tails."""
-
-    first: float
-    rate: float
-    nu: float
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    phi: Array
-    psi: Array
-    beta: float
-    sigma: float
-    nu: float
-    regression: Array
-    loglik: float
-    converged: bool
-    free: Array
-    """Where the search ended, for the next one to start from."""
-
-    @property
-    def order(self) -> Order:
-        return len(self.phi), len(self.psi)
-
-    def shocks(self, data: Array) -> Array:
-        """The shock that becomes known at each row of `data`: the component and its regressors."""
-        values = dense(data[0] - self.regression @ data[1:])
-        memory = np.zeros((3, sum(self.order) + 1))
-        memory[0, 0] = np.nan
-        kernels.recurse(values, self.phi, self.psi, self.beta, memory, values)
-        return values
+def candidate_orders(model: Any) -> list[Order]:
+    free = range(model.max_order + 1)
+    orders = [
+        (lags, leads)
+        for lags in (free if model.lags == "auto" else [model.lags])
+        for leads in (free if model.leads == "auto" else [model.leads])
+    ]
+    return [order for order in orders if sum(order) <= model.max_order] or orders[:1]
 
 
-@dataclass(frozen=True)
-class Task:
-    data: Array
-    """The component's observed values, above its regressors."""
-    orders: Sequence[Order]
-    burn: int
-    """Rows left out of the likelihood, so that all orders are compared on the same ones."""
-    warm: tuple[Order, Array] | None = None
-    cold: bool = True
-    """Whether to search all orders even when the warm start converges."""
+def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -> CommonBubbleFit:
+    series, rows = list(panel.columns), dense(panel)
+    scales, steps = scaled_steps(rows, series)
+    projection = _projection(model, series, scales, steps, start)
+    values, count = projection.run(rows, *projection.start()), len(projection.explained)
+    factors = values[:count, ~np.isnan(values[0])]
+    remainders = [line[~np.isnan(line)] for line in values[count:]]
+    modelled = np.array([model.idiosyncratic and np.ptp(v) > NO_REMAINDER for v in remainders])
 
-
-def estimate(tasks: Sequence[Task]) -> list[tuple[Dynamics, Scale]]:
-    """Fit a batch of components."""
-    found = [best_dynamics(task) for task in tasks]
-    return [
-        (dynamics, moving_scale(dynamics, dynamics.shocks(task.data)[task.burn :]))
-        for dynamics, task in zip(found, tasks, strict=True)
+    orders = candidate_orders(model)
+    burn = 1 + max(sum(order) for order in orders) + model.cross_lags
+    before = start.constants["warm"] if start is not None else {"factors": [], "series": {}}
+    starts = [*before["factors"], *[None] * count][:count]
+    tasks = [
+        warm.task_for(_with_lags(factors, k, model), orders, burn, one, warm.FACTOR_GROWTH)
+        for k, one in enumerate(starts)
+    ]
+    own = {
+        name: warm.task_for(
+            line[np.newaxis], orders, burn, before["series"].get(name), warm.SERIES_GROWTH
+        )
+        for name, line, has_model in zip(series, remainders, modelled, strict=True)
+        if has_model
+    }
+    fitted, found = _fit_components(tasks, own, map)
+    common = [dynamics for dynamics, _ in fitted]
+    fitted += [
+        found.get(name) or random_walk(line) for name, line in zip(series, remainders, strict=True)
     ]
 
-
-def best_dynamics(task: Task) -> Dynamics:
-    """The order with the least BIC. Past a total of two, orders grow only while that falls."""
-    rows = task.data.shape[1] - task.burn
-
-    def rank(dynamics: Dynamics) -> tuple[bool, float]:
-        return not dynamics.converged, math.log(rows) * sum(dynamics.order) - 2 * dynamics.loglik
-
-    found: dict[Order, Dynamics] = {}
-    if task.warm and task.warm[0] in task.orders:
-        order, free = task.warm
-        if len(free) == 2 + sum(order) + len(task.data):
-            found[order] = _search(task, order, [free])
-            if found[order].converged and not task.cold:
-                return found[order]
-    least = min(map(sum, task.orders))
-    for order in sorted(task.orders, key=sum):
-        if (
-            sum(order) > max(2, least + 1)
-            and sum(order) > sum(min(found.values(), key=rank).order) + 1
-        ):
-            break
-        cold = _search(task, order, _starts(task, order, found))
-        found[order] = min(cold, found.get(order, cold), key=rank)
-    return min(found.values(), key=rank)
-
-
-def _starts(task: Task, order: Order, found: dict[Order, Dynamics]) -> list[Array]:
-    """Persistence in the leads, in the lags or in the trend, and the best smaller model."""
-    lags, leads = order
-    smaller = [found[key] for key in [(lags - 1, leads), (lags, leads - 1)] if key in found]
-    guesses = [(0.4, 0.85, 0.2)] * bool(leads) + [(0.85, 0.4, 0.2)] * bool(lags)
-    starts = []
-    if smaller:
-        parent = max(smaller, key=lambda dynamics: dynamics.loglik)
-        position = 2 + lags + (leads if parent.order[0] == lags else 0)
-        starts.append(np.insert(parent.free, position, 0.0))
-    else:
-        guesses += [(0.1, 0.1, 0.9)] + [(0.6, 0.6, 0.6)] * bool(lags + leads)
-    for lag, lead, beta in guesses:
-        free = np.zeros(2 + lags + leads + len(task.data))
-        free[:3] = math.log(beta / (kernels.LARGEST_BETA - beta)), 0.0, -3.5
-        free[3 : 3 + min(lags, 1)] = math.atanh(lag)
-        free[3 + lags : 3 + lags + min(leads, 1)] = math.atanh(lead)
-        starts.append(free)
-    return starts
+    pairs = list(zip(common, tasks, strict=True))
+    clusters = np.array(
+        [inference.extreme_clustering(one.shocks(task.data)[burn:]) for one, task in pairs]
+    )
+    windows = model.min_window, model.max_window
+    return CommonBubbleFit(
+        model=model,
+        frame=panel,
+        params={"loadings": projection.loadings, **_by_factor(model, common)},
+        std_errors=_by_factor(model, [inference.standard_errors(*pair) for pair in pairs]),
+        constants={
+            "scales": scales,
+            "explained": projection.explained,
+            "modelled": modelled,
+            "components": _by_component(model, fitted),
+            "critical": np.array([critical_values(f, *windows, abs(seed)) for f in factors]),
+            "warm": {
+                "factors": [warm.to_store(*pair, starts[k]) for k, pair in enumerate(pairs)],
+                "series": {
+                    name: warm.to_store(one, own[name], before["series"].get(name))
+                    for name, (one, _) in found.items()
+                },
+            },
+        },
+        diagnostics={
+            "trends": counts.count_trends(steps, series, count),
+            "cluster_length": clusters[:, 0].copy(),
+            "cluster_p_value": clusters[:, 1].copy(),
+        },
+        loglik=sum(one.loglik for one in common),
+        n_params=sum(len(one.free) for one in common),
+        n_rows=factors.shape[1] - burn,
+        converged=all(one.converged for one in common),
+        seed=seed,
+    )
 
 
-def _search(task: Task, order: Order, starts: list[Array]) -> Dynamics:
-    lags, leads = order
-    unit = float(np.abs(np.diff(task.data[0])).mean()) or 1.0
-    data = dense((task.data - task.data[:, :1]) / unit)
-    rows = data.shape[1] - task.burn
-    results = []
-    for start in starts:
-        # Far out on a flat tail of the maps, a parameter could never come back.
-        free = dense(start)
-        free[: 3 + lags + leads] = free[: 3 + lags + leads].clip(-6.0, 2.5)
-        value, gain = kernels.minimise(free, data, lags, leads, task.burn)
-        if not gain * rows < CONVERGED:  # forget the curvature, which may be what misled it
-            value, gain = kernels.minimise(free, data, lags, leads, task.burn)
-        results.append((not gain * rows < CONVERGED, value, free))
-    failed, value, free = min(results, key=lambda result: result[:2])
-    phi, psi = np.empty(lags), np.empty(leads)
-    beta, sigma, nu = kernels.constrain(free, phi, psi)
-    loglik = -math.inf
-    if math.isfinite(value):
-        barrier = kernels.BARRIER * kernels.persistence(phi, psi, beta)
-        loglik = barrier - rows * (value + math.log(unit))
-    regression = free[3 + lags + leads :].copy()
-    return Dynamics(phi, psi, beta, sigma * unit, nu, regression, loglik, not failed, free)
+def _projection(
+    model: Any, series: list[str], scales: Array, steps: Array, start: Any
+) -> Projection:
+    """Stage 1, with the factors in the order and signs of `start`."""
+    count = counts.count_factors(steps, series) if model.factors == "auto" else model.factors
+    if count > len(series):
+        raise DataError(f"{len(series)} series cannot have {count} factors: ask for fewer")
+    loadings, explained = principal_loadings(steps, count)
+    if start is not None:
+        order, signs = alignment(loadings, earlier_loadings(start, series))
+        loadings, explained = dense(loadings[:, order] * signs), explained[order]
+    return Projection(scales, loadings, explained)
 
 
-def moving_scale(dynamics: Dynamics, shocks: Array) -> Scale:
-    """The fitted σ and ν, unless BIC prefers a scale that follows the recent shocks."""
-    least = LEAST_SCALE * dynamics.sigma
-    first = max(float(np.abs(shocks[:24]).mean()), least)
-    best = Scale(dynamics.sigma, 0.0, dynamics.nu)
-    to_beat = dynamics.loglik + math.log(len(shocks)) / 2
-    for rate in SCALE_RATES:
-        for nu in SCALE_NUS:
-            loglik = kernels.moving_loglik(shocks, first**2, nu, rate, least**2)
-            if loglik > to_beat:
-                best, to_beat = Scale(first, rate, nu), loglik
-    return best
+def _fit_components(
+    factors: list[Task], series: dict[str, Task], map: Map
+) -> tuple[list[Fitted], dict[str, Fitted]]:
+    """Stage 2: every factor, and those series whose search converges."""
+    queue = list(series.values())
+    batches = [queue[k : k + SERIES_PER_TASK] for k in range(0, len(queue), SERIES_PER_TASK)]
+    done = [one for batch in map(fit_all, [factors, *batches]) for one in batch]
+    own = zip(series, done[len(factors) :], strict=True)
+    return done[: len(factors)], {name: one for name, one in own if one[0].converged}
 
 
-def random_walk(values: Array) -> tuple[Dynamics, Scale]:
-    """The stand-in for a remainder that gets no model of its own."""
-    steps = dense(np.diff(values))
-    sigma, nu, none = max(float(np.abs(steps).mean()), 1e-12), 4.0, np.empty(0)
-    walk = Dynamics(none, none, 1.0, sigma, nu, none, 0.0, True, none)
-    walk = dataclasses.replace(walk, loglik=kernels.moving_loglik(steps, sigma**2, nu, 0.0, 0.0))
-    return walk, moving_scale(walk, steps)
+def _with_lags(factors: Array, index: int, model: Any) -> Array:
+    """One factor above the lags of the others, which start at their first values."""
+    rows = np.arange(factors.shape[1])
+    lagged = [
+        other[np.maximum(rows - lag, 0)]
+        for other in np.delete(factors, index, axis=0)
+        for lag in range(1, model.cross_lags + 1)
+    ]
+    return np.array([factors[index], *lagged])
+
+
+def _stacked(model: Any, found: Sequence[Dynamics]) -> dict[str, Array]:
+    lags, leads = map(max, zip(*candidate_orders(model), strict=True))
+    phi, psi = np.zeros((len(found), lags)), np.zeros((len(found), leads))
+    for k, one in enumerate(found):
+        phi[k, : len(one.phi)], psi[k, : len(one.psi)] = one.phi, one.psi
+    numbers = {
+        name: np.array([getattr(one, name) for one in found]) for name in ("beta", "sigma", "nu")
+    }
+    return {"phi": phi, "psi": psi, **numbers}
+
+
+def _by_factor(model: Any, found: Sequence[Dynamics]) -> dict[str, Array]:
+    params, count = _stacked(model, found), len(found)
+    if model.cross_lags:
+        params["cross"] = np.zeros((count, count, model.cross_lags))
+        coefficients = np.array([one.regression for one in found])
+        params["cross"][~np.eye(count, dtype=bool)] = coefficients.reshape(-1, model.cross_lags)
+    return params
+
+
+def _by_component(model: Any, fitted: Sequence[Fitted]) -> dict[str, np.ndarray]:
+    return {
+        **_stacked(model, [one for one, _ in fitted]),
+        "orders": np.array([one.order for one, _ in fitted], dtype=np.int64),
+        "scale_first": np.array([scale.first for _, scale in fitted]),
+        "scale_rate": np.array([scale.rate for _, scale in fitted]),
+        "scale_nu": np.array([scale.nu for _, scale in fitted]),
+    }

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from estimators.common_bubble import kernels
-from estimators.common_bubble.component import Component
-from estimators.common_bubble.components import Projection
-from estimators.common_bubble.estimation import LEAST_SCALE
+from estimators.common_bubble.component import Parts
+from estimators.common_bubble.dynamics import LEAST_SCALE
 from estimators.common_bubble.run_up import HISTORY
 from estimators.common_bubble.signals import bubble_signals
 from estimators.common_bubble.sup_adf import sup_adf
@@ -25,7 +24,6 @@ QUANTITIES = (
     "shock_probability",
     "bsadf",
 )
-FACTOR_PATHS, SERIES_PATHS = 4000, 1000
 
 
 class CommonBubbleFilter(Filter):
@@ -37,27 +35,16 @@ class CommonBubbleFilter(Filter):
 
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)
-        constants, table = fit.constants, fit.constants["components"]
-        self.count = count = fit.params["loadings"].shape[1]
-        self.projection = Projection(
-            *map(dense, (constants["scales"], fit.params["loadings"], constants["explained"]))
-        )
-        # The factors' own lines come from `params`, so that a fit with edited ones runs on those.
-        table = {name: values.copy() for name, values in table.items()}
-        for name in ("phi", "psi", "beta"):
-            table[name][:count] = fit.params[name]
-        self.subjects = [*fit.factors, *fit.series]
-        self.components = [
-            Component(name, table, k, FACTOR_PATHS if k < count else SERIES_PATHS, fit.seed)
-            for k, name in enumerate(self.subjects)
-        ]
+        self._parts = parts = Parts(fit)
+        self._count = count = parts.count
+        table = parts.table
         least = (LEAST_SCALE * table["sigma"]) ** 2
         settings = np.column_stack([table["beta"], table["scale_nu"], table["scale_rate"], least])
         self._recursion = table["orders"], table["phi"], table["psi"], dense(settings)
         self._cross = fit.params.get("cross", np.zeros((count, count, 0)))
         self.names = [f"{name}.{k + 1}" for k in range(count) for name in QUANTITIES]
 
-        levels, ages = self.projection.start()
+        levels, ages = self._parts.projection.start()
         memory = np.zeros((len(levels), 3, max(2, 1 + table["orders"].max())))
         memory[:, 0, 0], memory[:, 0, 1] = np.nan, table["scale_first"] ** 2
         histories = {"factors": np.empty((count, 0)), "recent": np.empty((len(levels), 0))}
@@ -66,15 +53,15 @@ class CommonBubbleFilter(Filter):
     def _move(self, rows: Array, recorded: int) -> tuple[Array, np.ndarray, Array]:
         """Returns the factors' history, each row's place in it, and the first memories by row."""
         state = self.state
-        values = self.projection.run(rows, state["levels"], state["ages"])
+        values = self._parts.projection.run(rows, state["levels"], state["ages"])
         observed = ~np.isnan(values[0])
-        history = np.concatenate([state["factors"], values[: self.count, observed]], axis=1)
+        history = np.concatenate([state["factors"], values[: self._count, observed]], axis=1)
         recent = np.concatenate([state["recent"], values[:, observed]], axis=1)
         places = state["factors"].shape[1] - 1 + observed.cumsum()
         if self._cross.size and history.size:
             for other, lag in np.ndindex(self._cross.shape[1:]):
                 lagged = history[other, np.maximum(places - 1 - lag, 0)]
-                values[: self.count] -= self._cross[:, other, lag, np.newaxis] * lagged
+                values[: self._count] -= self._cross[:, other, lag, np.newaxis] * lagged
         path = np.empty((len(rows), recorded, *state["memory"].shape[1:]))
         kernels.run_components(values, *self._recursion, state["memory"], path)
         kept = max(self.fit.model.max_window, self.fit.model.cross_lags) + 1
@@ -85,15 +72,15 @@ class CommonBubbleFilter(Filter):
         self._move(rows, 0)
 
     def _run(self, rows: Array) -> Array:
-        history, places, path = self._move(rows, self.count)
+        history, places, path = self._move(rows, self._count)
         model = self.fit.model
-        estimates = np.full((len(rows), self.count, len(QUANTITIES)), np.nan)
-        for k in range(self.count if history.size else 0):
+        estimates = np.full((len(rows), self._count, len(QUANTITIES)), np.nan)
+        for k in range(self._count if history.size else 0):
             factor, columns = dense(history[k]), estimates[:, k].T
             columns[0], columns[1], columns[3] = factor[places], path[:, k, 0, 0], path[:, k, 2, 0]
             columns[2] = columns[0] - columns[3]
             for row, memory in enumerate(path[:, k]):
-                estimates[row, k, 4:6] = self.components[k].probabilities(
+                estimates[row, k, 4:6] = self._parts.components[k].probabilities(
                     memory, model.shock_size, model.shock_horizon
                 )
             columns[6] = sup_adf(factor, places, model.min_window, model.max_window)
@@ -103,20 +90,19 @@ class CommonBubbleFilter(Filter):
 
     def _forecast(self, horizon: int) -> Forecast:
         memory, history = self.state["memory"], self.state["factors"]
-        paths = np.array(
-            [part.forecast(own, horizon) for part, own in zip(self.components, memory, strict=True)]
-        )
-        factors, series = paths[: self.count], paths[self.count :]
+        pairs = zip(self._parts.components, memory, strict=True)
+        paths = np.array([component.forecast(own, horizon) for component, own in pairs])
+        factors, series = paths[: self._count], paths[self._count :]
         for step in range(horizon if history.size else 0):
             for other, lag in np.ndindex(self._cross.shape[1:]):
                 back = step - 1 - lag
                 past = history[other, max(back, -history.shape[1])] if back < 0 else None
                 lagged = factors[other, back] if past is None else past
                 factors[:, step] += self._cross[:, other, lag, np.newaxis] * lagged
-        for loadings, factor in zip(self.projection.loadings.T, factors, strict=True):
+        for loadings, factor in zip(self._parts.projection.loadings.T, factors, strict=True):
             series += loadings[:, np.newaxis, np.newaxis] * factor
-        series = series.T * self.projection.scales
+        series = series.T * self._parts.projection.scales
         return SampledForecast(series[-1].copy(), series[:-1])
 
     def signals(self, budget: float = DEFAULT_BUDGET) -> list[Signal]:
-        return bubble_signals(self, budget)
+        return bubble_signals(self, self._parts, budget)

@@ -1,19 +1,16 @@
 """A fit of the common bubble model, and its tables."""
 
-from typing import ClassVar
-
 import numpy as np
 import pandas as pd
 
 from estimators.common_bubble.filter import CommonBubbleFilter
-from estimators.core.filter import Filter
 from estimators.core.fit import Fit
 
 
 class CommonBubbleFit(Fit):
     """The likelihood, and so AIC and BIC, are those of the factors' models."""
 
-    filter_type: ClassVar[type[Filter]] = CommonBubbleFilter
+    filter_type = CommonBubbleFilter
 
     @property
     def factors(self) -> list[str]:

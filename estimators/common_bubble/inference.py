@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from estimators.common_bubble import kernels
-from estimators.common_bubble.estimation import Dynamics, Task
+from estimators.common_bubble.dynamics import Dynamics, Task
 from estimators.core.compiled import Array
 
 EXTREME = 0.9

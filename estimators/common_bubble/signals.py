@@ -2,19 +2,18 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from estimators.common_bubble.component import Parts
 from estimators.common_bubble.detection import Detector, Finding
 from estimators.common_bubble.run_up import FAST, SLOW
 from estimators.common_bubble.sampler import Outlook, Sampler
 from estimators.common_bubble.sup_adf import CHANCES, sup_adf
 from estimators.core.compiled import Array, dense
+from estimators.core.filter import Filter
 from estimators.core.signals import Signal
-
-if TYPE_CHECKING:
-    from estimators.common_bubble.filter import CommonBubbleFilter
 
 SHORTEST_RISE, LONGEST_RISE = 3, 60
 MOST_EXPOSED, MOST_NAMED = 5, 3
@@ -24,10 +23,10 @@ FAST_RISE = 10  # rows: where the weights FAST^k and SLOW^k match a rise equally
 TYPICAL_NU, TYPICAL_PATHS = 3.0, 4000
 
 
-def bubble_signals(live: "CommonBubbleFilter", budget: float) -> list[Signal]:
+def bubble_signals(live: Filter, parts: Parts, budget: float) -> list[Signal]:
     if not 0 < budget < 1:
         raise ValueError(f"the budget must be a probability between 0 and 1, not {budget}")
-    fit, factors, projection = live.fit, live.state["factors"], live.projection
+    fit, factors, projection = live.fit, live.state["factors"], parts.projection
     if not factors.size:
         return []
     end, windows = np.array([factors.shape[1] - 1]), (fit.model.min_window, fit.model.max_window)
@@ -40,22 +39,22 @@ def bubble_signals(live: "CommonBubbleFilter", budget: float) -> list[Signal]:
     detector = Detector(
         live.state["recent"], projection.loadings, projection.explained, watched, tails
     )
-    return [_signal(live, finding, statistics) for finding in detector.findings(budget)]
+    return [_signal(live, parts, finding, statistics) for finding in detector.findings(budget)]
 
 
-def _signal(live: "CommonBubbleFilter", finding: Finding, statistics: list[float]) -> Signal:
-    k, subject = finding.component, live.subjects[finding.component]
+def _signal(live: Filter, parts: Parts, finding: Finding, statistics: list[float]) -> Signal:
+    k, subject = finding.component, parts.subjects[finding.component]
     if finding.level == "hold":  # it is never published, and the paths are costly
         message = f"{subject} is still running up."
         return Signal("bubble", subject, "hold", message, {"run_up": finding.score})
 
     rows, rise = _rise(finding.sign * live.state["recent"][k])
-    basis, distance, outlook = _outlook(live, finding, rows, rise)
-    series, scales = live.fit.series, live.projection.scales
-    if k < live.count:
-        exposures = finding.sign * live.projection.loadings[:, k]
+    basis, distance, outlook = _outlook(live, parts, finding, rows, rise)
+    series, scales = live.fit.series, parts.projection.scales
+    if k < parts.count:
+        exposures = finding.sign * parts.projection.loadings[:, k]
     else:
-        exposures = 1.0 * (np.arange(len(series)) == k - live.count)
+        exposures = 1.0 * (np.arange(len(series)) == k - parts.count)
     exposed = [i for i in np.argsort(-exposures, kind="stable")[:MOST_EXPOSED] if exposures[i] > 0]
     evidence: dict[str, Any] = {
         "rows_since_start": rows,
@@ -68,10 +67,10 @@ def _signal(live: "CommonBubbleFilter", finding: Finding, statistics: list[float
         "shock_probability": outlook.shock_probability,
         "run_up": finding.score,
     }
-    if k < live.count and not math.isnan(statistics[k]):
+    if k < parts.count and not math.isnan(statistics[k]):
         evidence["bsadf"] = statistics[k]
     bubble = f"a bubble of its own for {rows} rows"
-    if k < live.count:
+    if k < parts.count:
         *others, last = evidence["most_exposed"][:MOST_NAMED]
         names = f"{', '.join(others)} and {last}" if others else last
         bubble = f"a bubble for {rows} rows, felt most in {names}"
@@ -91,14 +90,14 @@ def _rise(path: Array) -> tuple[int, float]:
 
 
 def _outlook(
-    live: "CommonBubbleFilter", finding: Finding, rows: int, rise: float
+    live: Filter, parts: Parts, finding: Finding, rows: int, rise: float
 ) -> tuple[str, float, Outlook]:
     """Where the view comes from, the distance above the fundamental value, and what lies ahead.
 
     A fit to rows without a bubble has no leads, and would call the first one harmless. Then the
     whole rise is taken as the bubble of a model with one typical lead.
     """
-    model, component = live.fit.model, live.components[finding.component]
+    model, component = live.fit.model, parts.components[finding.component]
     memory = live.state["memory"][finding.component].copy()
     memory[2] *= finding.sign
     scale, shock = math.sqrt(memory[0, 1]), (model.shock_size, model.shock_horizon)

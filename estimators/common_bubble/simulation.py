@@ -1,4 +1,4 @@
-"""Panels drawn from the model."""
+"""Draws from the model."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.core.compiled import Array
+from estimators.core.simulation import refuse_unknown
 
 MARGIN = 400  # rows drawn before and after the sample, for the lags and the leads to settle
 NOISE = 0.5
@@ -22,22 +23,21 @@ def factor_path(shocks: Array, phi: Array, psi: Array, beta: float) -> Array:
     return trend + cycle[MARGIN:-MARGIN]
 
 
-def simulate_panel(
-    rows: int, series: int, factors: int, lags: int, leads: int, given: Mapping[str, Any], seed: int
+def simulate(
+    model: Any, rows: int, series: list[str], given: Mapping[str, Any], rng: np.random.Generator
 ) -> Array:
     """The factors on their loadings, plus a Gaussian random walk per series if there are more."""
-    known = {"loadings", "phi", "psi", "beta", "sigma", "nu", "cross"}
-    if unknown := sorted(set(given) - known):
-        raise ValueError(f"parameter {unknown[0]!r} is not one of {', '.join(sorted(known))}")
-    rng = np.random.default_rng(seed)
+    refuse_unknown(given, ("loadings", "phi", "psi", "beta", "sigma", "nu", "cross"))
+    count, options = len(series), (model.factors, model.lags, model.leads)
+    factors, lags, leads = (1 if option == "auto" else option for option in options)
     if "loadings" in given:
         loadings = np.array(given["loadings"], dtype=float).reshape(len(given["loadings"]), -1)
-        if len(loadings) != series:
-            raise ValueError(f"`loadings` has {len(loadings)} rows for {series} series")
+        if len(loadings) != count:
+            raise ValueError(f"`loadings` has {len(loadings)} rows for {count} series")
         factors = loadings.shape[1]
     else:
-        loadings = rng.normal(0.0, 0.7, (series, factors))
-        loadings[:, 0] = rng.uniform(0.7, 1.3, series) if series > 1 else 1.0
+        loadings = rng.normal(0.0, 0.7, (count, factors))
+        loadings[:, 0] = rng.uniform(0.7, 1.3, count) if count > 1 else 1.0
 
     def polynomial(name: str, typical: float, order: int) -> Array:
         values = np.atleast_2d(given.get(name, [typical, *[0.0] * order][:order])).astype(float)
@@ -58,5 +58,5 @@ def simulate_panel(
     for row in range(rows if "cross" in given else 0):
         for lag, matrix in enumerate(np.moveaxis(given["cross"], -1, 0)[:row], start=1):
             paths[row] += matrix @ paths[row - lag]
-    own = rng.normal(0.0, NOISE * sigma[0], (rows, series)).cumsum(axis=0)
-    return paths @ loadings.T + (own if series > factors else 0.0)
+    own = rng.normal(0.0, NOISE * sigma[0], (rows, count)).cumsum(axis=0)
+    return paths @ loadings.T + (own if count > factors else 0.0)

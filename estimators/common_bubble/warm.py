@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from estimators.common_bubble.estimation import Dynamics, Order, Task
+from estimators.common_bubble.dynamics import Dynamics, Order, Task
 from estimators.core.compiled import Array
 
 FACTOR_GROWTH, SERIES_GROWTH = 1.05, 1.25

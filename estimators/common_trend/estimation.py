@@ -7,11 +7,11 @@ import pandas as pd
 
 from estimators.common_trend.first_stage import long_run
 from estimators.common_trend.fit import CommonTrendFit
+from estimators.common_trend.inference import sandwich
 from estimators.common_trend.invertibility import invertibility
 from estimators.common_trend.layout import Layout
 from estimators.common_trend.likelihood import BURN_IN, Likelihood
 from estimators.common_trend.recursion import Recursion
-from estimators.common_trend.sandwich import sandwich
 from estimators.common_trend.search import Peak, Task, climb, cold_starts, largest_root
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense

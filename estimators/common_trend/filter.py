@@ -19,7 +19,7 @@ LONG_AGO = 1e9
 class CommonTrendFilter(Filter):
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)
-        self.recursion = Recursion.of(fit.model.update, fit.params)
+        self._recursion = Recursion.of(fit.model.update, fit.params)
         count = len(fit.series)
         self.names = ["trend", *(f"cycle.{name}" for name in fit.series)]
         self.state = {
@@ -29,7 +29,7 @@ class CommonTrendFilter(Filter):
             "cycles": np.zeros(count),
             "gaps": np.full(count, LONG_AGO),  # rows missed by each series just before the last
         }
-        variances = self.recursion.sigma**2
+        variances = self._recursion.sigma**2
         self._carried = np.maximum(fit.constants["deviation_variances"] - variances, 0)
         """The variance of the part of each ε that its past predicts."""
         self._memory = self._carried / (self._carried + variances)
@@ -38,7 +38,7 @@ class CommonTrendFilter(Filter):
 
     def _run(self, rows: Array) -> Array:
         state = self.state
-        paths = self.recursion.run(rows, state["trend"], state["deviations"])
+        paths = self._recursion.run(rows, state["trend"], state["deviations"])
         if len(rows):
             gaps = self._unseen()
             if len(rows) > 1:
@@ -59,7 +59,7 @@ class CommonTrendFilter(Filter):
         return self._carried * (1 - self._memory**gaps)
 
     def _forecast(self, horizon: int) -> Forecast:
-        recursion, ahead = self.recursion, np.arange(horizon)[:, None]
+        recursion, ahead = self._recursion, np.arange(horizon)[:, None]
         quiet = np.zeros((horizon, len(recursion.loadings)))
         trend = self.state["trend"][0] + recursion.drift * ahead
         mean = recursion.intercepts + recursion.loadings * trend
@@ -78,13 +78,13 @@ class CommonTrendFilter(Filter):
         """
         residuals = self.fit.constants["residuals"]
         residuals = residuals - residuals.mean(axis=0)
-        steps = self.recursion.steps(residuals)
+        steps = self._recursion.steps(residuals)
         rng = np.random.default_rng(abs(self.fit.seed))
         deck = np.tile(np.arange(len(residuals)), -(-PATHS // len(residuals)))
         draws = np.array([rng.permutation(deck) for _ in range(horizon)])
-        errors = self.recursion.deviations(residuals[draws])
+        errors = self._recursion.deviations(residuals[draws])
         moves = np.cumsum((steps - steps.mean())[draws[:-1]], axis=0)
-        errors[1:] += moves[:, :, None] * self.recursion.loadings
+        errors[1:] += moves[:, :, None] * self._recursion.loadings
         errors.sort(axis=1)
         return [errors.transpose(1, 0, 2), errors.var(axis=1)]
 

@@ -19,6 +19,18 @@ WEIGHT = (0.02, 0.98)
 GAIN = (1e-3, 20.0)
 
 
+def ar_shape(model: "CommonTrend", count: int) -> tuple[int, ...]:
+    """The shape of `params["ar"]` for `count` series."""
+    return (model.lags, count, count)[: 1 + ("scalar", "diagonal", "full").index(model.ar)]
+
+
+def typical_shape(model: "CommonTrend") -> dict[str, float]:
+    """Moderate values for the parameters of g."""
+    if model.update == "mixture":
+        return {"tau": 4.0, "weight": model.weight or 0.5}
+    return {"tau": 1.4} if model.update == "spline" else {}
+
+
 class Block(NamedTuple):
     name: str
     unit: Array

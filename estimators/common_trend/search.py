@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimators.common_trend.invertibility import invertibility
-from estimators.common_trend.layout import Layout
+from estimators.common_trend.layout import Layout, ar_shape, typical_shape
 from estimators.common_trend.likelihood import Likelihood
 from estimators.common_trend.recursion import Recursion, companions
 from estimators.core.compiled import Array
@@ -45,9 +45,9 @@ def cold_starts(model: "CommonTrend", likelihood: Likelihood, fixed: dict[str, A
     values, loadings = likelihood.values, fixed["loadings"]
     count, starts = len(loadings), []
     for gain, persistence in STARTS if model.lags else STARTS[:2]:
-        ar = np.zeros(model.ar_shape(count))
+        ar = np.zeros(ar_shape(model, count))
         ar[:1] = persistence * (np.eye(count) if model.ar == "full" else 1)
-        params = {**fixed, **model.typical_shape(), "ar": ar, "drift": 0.0}
+        params = {**fixed, **typical_shape(model), "ar": ar, "drift": 0.0}
         cov = np.diag([np.mean(np.diff(column[~np.isnan(column)]) ** 2) for column in values.T])
         for _ in range(2):
             alpha = gain / (np.abs(loadings) / cov.diagonal()).sum()

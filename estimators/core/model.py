@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import msgspec
+import numpy as np
 import pandas as pd
 
 from estimators.core.checks import DataError, as_panel, unfit_series
+from estimators.core.compiled import Array
 from estimators.core.threads import one_thread
 
 if TYPE_CHECKING:
@@ -22,7 +24,7 @@ MODELS: dict[str, type["Model"]] = {}
 
 
 class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Subclasses declare their options as fields, and implement `_fit` and `simulate`."""
+    """Subclasses declare their options as fields, and implement `_fit` and `_simulate`."""
 
     kind: ClassVar[str]
     fit_type: ClassVar[Any]
@@ -75,6 +77,13 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         seed: int = 0,
     ) -> pd.DataFrame:
         """Draw a panel. `params` are named as in a fit, and those left out get typical values."""
+        names = [f"s{k + 1}" for k in range(series)] if isinstance(series, int) else list(series)
+        values = self._simulate(rows, names, params or {}, np.random.default_rng(seed))
+        return pd.DataFrame(values, columns=names)
+
+    def _simulate(
+        self, rows: int, series: list[str], given: Mapping[str, Any], rng: np.random.Generator
+    ) -> Array:
         raise NotImplementedError
 
     def least_values(self) -> int:
@@ -102,8 +111,3 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         if kind not in MODELS:
             raise ValueError(f"model kind {kind!r} is not one of {', '.join(sorted(MODELS))}")
         return msgspec.convert(options, MODELS[kind])
-
-
-def series_names(series: int | Sequence[str]) -> list[str]:
-    """The column names of a simulated panel."""
-    return [f"s{k + 1}" for k in range(series)] if isinstance(series, int) else list(series)

@@ -10,9 +10,9 @@ from estimators.core.groups import membership
 from estimators.core.tails import pareto_tail, refuse_huge, row_size
 from estimators.multilevel_factor.fit import MultilevelFactorFit
 from estimators.multilevel_factor.forecast import error_variances, shapes_of
-from estimators.multilevel_factor.sandwich import Conditions
+from estimators.multilevel_factor.inference import Conditions
+from estimators.multilevel_factor.recursion import Recursion
 from estimators.multilevel_factor.steps import Level, Target, persistence
-from estimators.multilevel_factor.system import System
 
 if TYPE_CHECKING:
     from estimators.multilevel_factor.model import MultilevelFactor
@@ -50,8 +50,8 @@ def estimate(model: "MultilevelFactor", panel: pd.DataFrame, seed: int) -> Multi
     points[:, ::2] = points[:, 1::2] - points[:, ::2]  # from γ − β to β
 
     params = _named(points, own)
-    system = System.of(params, group)
-    paths = system.run(rows, units, system.first_state())
+    recursion = Recursion.of(params, group)
+    paths = recursion.run(rows, units, recursion.first_state())
     innovations = paths.innovations[1:]
     innovations = innovations[~np.isnan(innovations).all(axis=1)]
     params["variances"] = variances = np.nanmean(innovations**2, axis=0)
@@ -66,7 +66,7 @@ def estimate(model: "MultilevelFactor", panel: pd.DataFrame, seed: int) -> Multi
             "group": group,
             **units,
             **_distribution(innovations),
-            "error_variances": error_variances(system, paths, (rows - centres) / scales),
+            "error_variances": error_variances(recursion, paths, (rows - centres) / scales),
         },
         diagnostics={
             "common_r_squared": 1 - (common.residuals**2).sum(axis=0) / squares,
@@ -76,7 +76,7 @@ def estimate(model: "MultilevelFactor", panel: pd.DataFrame, seed: int) -> Multi
         n_params=2 * (1 + len(names)) + (3 + model.ar) * count,
         n_rows=len(innovations),
         converged=converged,
-        invertible=bool(np.abs(system.gamma - system.beta).max() < 1),
+        invertible=bool(np.abs(recursion.gamma - recursion.beta).max() < 1),
         seed=seed,
     )
 

@@ -10,29 +10,29 @@ from estimators.core.filter import Filter
 from estimators.core.signals import DEFAULT_BUDGET, Signal, outlier
 from estimators.core.tails import row_size, tail_chance
 from estimators.multilevel_factor.forecast import SplitForecast, standard_quantiles, variances_ahead
-from estimators.multilevel_factor.system import System
+from estimators.multilevel_factor.recursion import Recursion
 
 
 class MultilevelFactorFilter(Filter):
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)
-        self.system = System.of(fit.params, fit.constants["group"])
+        self._recursion = Recursion.of(fit.params, fit.constants["group"])
         self.names = [f"factor.{name}" for name in ["common", *fit.constants["groups"]]]
-        self.state = self.system.first_state()
+        self.state = self._recursion.first_state()
 
     def _run(self, rows: Array) -> Array:
-        return self.system.run(rows, self.fit.constants, self.state).factors
+        return self._recursion.run(rows, self.fit.constants, self.state).factors
 
     def _forecast(self, horizon: int) -> SplitForecast:
-        system, constants, state = self.system, self.fit.constants, self.state
-        scales, count = constants["scales"], len(system.rho)
+        recursion, constants, state = self._recursion, self.fit.constants, self.state
+        scales, count = constants["scales"], len(recursion.rho)
         later = self.copy()._run(np.full((horizon - 1, count), np.nan))
         factors = np.vstack([state["factors"], later])
-        decay = system.rho ** np.arange(horizon)[:, None]
+        decay = recursion.rho ** np.arange(horizon)[:, None]
         level = np.tile(constants["centres"], (horizon, 1))
-        common = scales * system.loadings * factors[:, :1]
-        group = scales * system.group_loadings * factors[:, 1 + system.group]
-        own = scales * system.rho * decay * state["residuals"]
+        common = scales * recursion.loadings * factors[:, :1]
+        group = scales * recursion.group_loadings * factors[:, 1 + recursion.group]
+        own = scales * recursion.rho * decay * state["residuals"]
 
         newest = self.fit.params["variances"]
         variances = variances_ahead(constants["error_variances"], horizon)

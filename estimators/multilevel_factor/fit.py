@@ -11,7 +11,7 @@ from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.core.fit import Fit
 from estimators.multilevel_factor.filter import MultilevelFactorFilter
-from estimators.multilevel_factor.system import System, unpack_cov
+from estimators.multilevel_factor.recursion import Recursion, unpack_cov
 
 PUBLISHED_HORIZONS = [0, 1, 4, 12]
 
@@ -30,9 +30,9 @@ class MultilevelFactorFit(Fit):
     @property
     def residuals(self) -> pd.DataFrame:
         """The one-step errors u in the units of the data, NaN where a series is missing."""
-        system = self._system
-        innovations = system.run(
-            dense(self.frame), self.constants, system.first_state()
+        recursion = self._recursion
+        innovations = recursion.run(
+            dense(self.frame), self.constants, recursion.first_state()
         ).innovations
         return pd.DataFrame(innovations * self.constants["scales"], self.frame.index, self.series)
 
@@ -64,7 +64,7 @@ class MultilevelFactorFit(Fit):
         responses of opposite signs within a group do not cancel.
         """
         responses = self._responses(horizon, generalized, cumulative)[-1]
-        table = ((np.abs(responses) if absolute else responses) @ self._system.averages).T
+        table = ((np.abs(responses) if absolute else responses) @ self._recursion.averages).T
         inward, outward = _degrees(table)
         cells = np.block([[table, inward[:, None]], [outward, np.nan]])
         names = self.constants["groups"]
@@ -103,7 +103,7 @@ class MultilevelFactorFit(Fit):
 
     def published(self) -> dict[str, Any]:
         responses = self._responses(PUBLISHED_HORIZONS[-1], generalized=True, cumulative=True)
-        tables = (responses[PUBLISHED_HORIZONS] @ self._system.averages).transpose(0, 2, 1)
+        tables = (responses[PUBLISHED_HORIZONS] @ self._recursion.averages).transpose(0, 2, 1)
         inward, outward = _degrees(tables)
         connectedness = {
             "groups": list(self.constants["groups"]),
@@ -136,8 +136,8 @@ class MultilevelFactorFit(Fit):
         }
 
     @cached_property
-    def _system(self) -> System:
-        return System.of(self.params, self.constants["group"])
+    def _recursion(self) -> Recursion:
+        return Recursion.of(self.params, self.constants["group"])
 
     @property
     def _owners(self) -> list[str]:
@@ -147,7 +147,7 @@ class MultilevelFactorFit(Fit):
         """Horizon by shocked group by series."""
         if horizon < 0:
             raise ValueError(f"the horizon must be 0 rows or more, not {horizon}")
-        shocks = self._system.averages.T.copy()
+        shocks = self._recursion.averages.T.copy()
         if generalized:
             cov = unpack_cov(self.constants["cov"], len(self.series))
             for shock in shocks:
@@ -157,7 +157,7 @@ class MultilevelFactorFit(Fit):
                 kept = sizes > 1e-12 * sizes[-1]
                 inverse_root = axes[:, kept] / np.sqrt(sizes[kept]) @ axes[:, kept].T
                 shock[:] = cov[:, members] @ (inverse_root @ shock[members])
-        responses = np.array(list(self._system.responses(shocks, horizon)))
+        responses = np.array(list(self._recursion.responses(shocks, horizon)))
         return responses.cumsum(axis=0) if cumulative else responses
 
 

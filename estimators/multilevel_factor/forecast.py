@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.core.compiled import Array
 from estimators.core.forecast import ScaledForecast
-from estimators.multilevel_factor.system import Paths, System
+from estimators.multilevel_factor.recursion import Paths, Recursion
 
 SCORES = np.linspace(-2.5, 2.5, 21)
 """The normal scores at which a fit keeps the quantiles of each series' errors."""
@@ -27,7 +27,7 @@ class SplitForecast(ScaledForecast):
     """What is left of each series' last residual."""
 
 
-def error_variances(system: System, paths: Paths, values: Array) -> Array:
+def error_variances(recursion: Recursion, paths: Paths, values: Array) -> Array:
     """By `HORIZONS` and series: the mean squared errors of forecasts from every fitted row.
 
     The variances that the fitted equations imply are several times too large at a distance: in
@@ -35,7 +35,7 @@ def error_variances(system: System, paths: Paths, values: Array) -> Array:
     """
     overall = np.nanmean(values**2, axis=0)
     variances = []
-    forecasts = system.drive(np.zeros((HORIZONS[-2], 1)), paths)
+    forecasts = recursion.drive(np.zeros((HORIZONS[-2], 1)), paths)
     for horizon, forecast in enumerate(forecasts, 1):
         if horizon in HORIZONS:
             squares = (values[horizon:] - forecast[:-horizon]) ** 2

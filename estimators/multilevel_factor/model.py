@@ -1,23 +1,20 @@
-"""The model's options, and draws from it."""
+"""The model's options."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import msgspec
-import numpy as np
 import pandas as pd
 from msgspec import Meta
 
-from estimators.core.compiled import dense
-from estimators.core.groups import check, membership, narrowed
-from estimators.core.model import Map, Model, series_names
+from estimators.core.groups import check, narrowed
+from estimators.core.model import Map, Model
 from estimators.multilevel_factor.disaggregation import disaggregate
 from estimators.multilevel_factor.estimation import estimate
 from estimators.multilevel_factor.fit import MultilevelFactorFit
-from estimators.multilevel_factor.system import System
+from estimators.multilevel_factor.simulation import simulate
 
 Name = Annotated[str, Meta(min_length=1)]
-BURN_IN = 100
 
 
 class MultilevelFactor(Model, frozen=True, kw_only=True):
@@ -62,39 +59,4 @@ class MultilevelFactor(Model, frozen=True, kw_only=True):
         # neither `start` nor `map` has anything to add.
         return estimate(self, panel, seed)
 
-    def simulate(
-        self,
-        rows: int,
-        series: int | Sequence[str] = 5,
-        *,
-        params: Mapping[str, Any] | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """Draw a panel with normal innovations, correlated 0.5 within groups and 0.25 across."""
-        names = series_names(series)
-        groups, group = membership(self.groups, names)
-        chosen: dict[str, Any] = {
-            "beta": 0.5,
-            "gamma": 0.8,
-            "loadings": np.ones(len(names)),
-            "group_beta": np.full(len(groups), 0.3),
-            "group_gamma": np.full(len(groups), 0.6),
-            "group_loadings": np.ones(len(names)),
-            "rho": np.full(len(names), 0.2 * self.ar),
-            "variances": np.ones(len(names)),
-        }
-        for name, value in (params or {}).items():
-            if name not in chosen:
-                raise ValueError(f"{name!r} is not one of this model's params: {', '.join(chosen)}")
-            try:
-                chosen[name] = dense(np.broadcast_to(value, np.shape(chosen[name])))
-            except ValueError:
-                shape = np.shape(chosen[name])
-                raise ValueError(f"param {name!r} must be numbers of shape {shape}") from None
-        draws = np.random.default_rng(seed).standard_normal(
-            (BURN_IN + rows, 1, 1 + len(groups) + len(names))
-        )
-        shared = draws[..., :1] + draws[..., 1 + group]
-        shocks = (shared / 2 + draws[..., -len(names) :] / 2**0.5) * np.sqrt(chosen["variances"])
-        values = np.vstack(list(System.of(chosen, group).drive(shocks)))
-        return pd.DataFrame(values[BURN_IN:], columns=names)
+    _simulate = simulate

@@ -1,22 +1,17 @@
-"""The model's options, and draws from it."""
+"""The model's options."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import msgspec
-import numpy as np
 import pandas as pd
 from msgspec import Meta
 
-from estimators.core.compiled import dense
 from estimators.core.groups import check, narrowed
-from estimators.core.model import Map, Model, series_names
+from estimators.core.model import Map, Model
 from estimators.score_factor.estimation import estimate
 from estimators.score_factor.fit import ScoreFactorFit
-from estimators.score_factor.layout import Layout, Polar
-from estimators.score_factor.recursion import Recursion
-
-BURN_IN = 200
+from estimators.score_factor.simulation import simulate
 
 
 class ScoreFactor(Model, frozen=True, kw_only=True):
@@ -65,41 +60,4 @@ class ScoreFactor(Model, frozen=True, kw_only=True):
     def _fit(self, panel: pd.DataFrame, *, seed: int, start: Any, map: Map) -> ScoreFactorFit:
         return estimate(self, panel, seed, start, map)
 
-    def simulate(
-        self,
-        rows: int,
-        series: int | Sequence[str] = 5,
-        *,
-        params: Mapping[str, Any] | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """Draw a panel. Given loadings give way to the nearest that keep the constraint."""
-        names, given = series_names(series), dict(params or {})
-        common = self.factors
-        if isinstance(common, str):
-            sized = "loadings" in given and not self.groups
-            common = np.size(given["loadings"]) // len(names) if sized else 1
-        layout, rng = Layout.of(self, names, common), np.random.default_rng(seed)
-        count, width = layout.mask.shape
-        chosen: dict[str, Any] = {
-            "loadings": rng.standard_normal((count, width)),
-            "variances": rng.uniform(0.1, 1.1, count),
-            "alpha": np.maximum(0.9 - 0.1 * np.arange(width), 0.3),
-            "beta": np.maximum(0.9 - 0.1 * np.arange(width), 0.3),
-            "rho": 0.5 * self.ar,
-            **({"nu": 5.0} if self.errors == "t" else {}),
-        }
-        for name, value in given.items():
-            if name not in chosen:
-                raise ValueError(f"there is no param {name!r}: choose from {', '.join(chosen)}")
-            shape = np.shape(chosen[name])
-            if np.size(value) not in (1, np.size(chosen[name])):
-                raise ValueError(f"param {name!r} must be one number, or have shape {shape}")
-            chosen[name] = np.resize(dense(value), shape)
-        if not (np.all(chosen["variances"] > 0) and chosen.get("nu", 1) > 0):
-            raise ValueError("params 'variances' and 'nu' must be above 0")
-        scales = np.sqrt(chosen["variances"])[:, None]
-        chosen["loadings"] = scales * Polar(layout, chosen["loadings"] / scales).loadings
-        recursion = Recursion.of(chosen, layout.sizes)
-        values = recursion.respond(recursion.draw(rng, BURN_IN + rows))[BURN_IN:]
-        return pd.DataFrame(values * recursion.scales, columns=names)
+    _simulate = simulate

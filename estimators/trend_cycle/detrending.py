@@ -1,8 +1,9 @@
 """Each series' deterministic line and scale (the paper's Appendix D)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -31,6 +32,10 @@ class Lines:
 
     def standardise(self, values: Array, first: int = 0) -> Array:
         return (values - self.averaged(first, len(values))) / self.scales
+
+    @classmethod
+    def of_params(cls, params: Mapping[str, Any], spans: np.ndarray) -> Self:
+        return cls(params["intercepts"], params["slopes"], params["scales"], spans)
 
     @classmethod
     def of(

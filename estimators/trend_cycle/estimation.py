@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators.core.alignment import earlier_loadings
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.core.tails import pareto_tail, refuse_huge, row_size, student_tail
@@ -30,7 +31,7 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
     _refuse_clashes(series, setup.trends, q - setup.trends)
 
     found = climb(setup.steps, setup.system, model.tolerance, model.max_iterations)
-    earlier = _earlier_loadings(start, series)
+    earlier = _earlier_axes(start, series)
     system, factors = normalised(found.system, found.factors, earlier.get("loadings"))
     weights = directions(system, factors, setup.trends, earlier)
     shared = np.unique(roles.pools, return_index=True)[1]
@@ -88,12 +89,11 @@ def _refuse_clashes(series: list[str], trends: int, cycles: int) -> None:
             )
 
 
-def _earlier_loadings(start: Any, series: list[str]) -> dict[str, Array]:
+def _earlier_axes(start: Any, series: list[str]) -> dict[str, Array]:
     """The loadings of `start` on its factors, trends and cycles, with 0 for new series."""
     if start is None:
         return {}
-    known = pd.DataFrame(start.params["loadings"], start.series)
-    loadings = known.reindex(series, fill_value=0.0).to_numpy()
+    loadings = earlier_loadings(start, series)
     parts = {key: loadings @ start.params[key] for key in ("trend_weights", "cycle_weights")}
     return {"loadings": loadings, **parts}
 

@@ -21,13 +21,13 @@ class TrendCycleFilter(Filter):
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)
         params, count = fit.params, len(fit.series)
-        self.system = System.of(params, fit.constants)
+        self._system = System.of(params, fit.constants)
         spans = np.array(fit.constants["spans"])
-        self.lines = Lines(params["intercepts"], params["slopes"], params["scales"], spans)
+        self._lines = Lines.of_params(params, spans)
         self._walks, self._readout = np.array(params["unit_roots"]), readout(params)
         trends, cycles = params["trend_weights"].shape[1], params["cycle_weights"].shape[1]
         self.names = state_names(fit.series, trends, cycles)
-        mean, cov = self.system.prior(depth_of(self.system.lags, spans))
+        mean, cov = self._system.prior(depth_of(self._system.lags, spans))
         self.state = {
             "row": np.array([first_row(fit.constants["timeline"], fit.frame.index)]),
             "mean": mean,
@@ -48,9 +48,9 @@ class TrendCycleFilter(Filter):
     def _move(self, rows: Array) -> Array:
         """Returns the filtered factors."""
         state = self.state
-        standard = self.lines.standardise(rows, state["row"][0])
-        layout = Layout.of(standard, self._walks, self.lines.spans, self.system.lags, state)
-        found = self.system.filter(layout, (state["mean"], state["cov"]))
+        standard = self._lines.standardise(rows, state["row"][0])
+        layout = Layout.of(standard, self._walks, self._lines.spans, self._system.lags, state)
+        found = self._system.filter(layout, (state["mean"], state["cov"]))
         if len(rows):
             state["row"] += len(rows)
             state["mean"], state["cov"] = found.mean, found.cov
@@ -61,7 +61,7 @@ class TrendCycleFilter(Filter):
     def _estimates(self, factors: Array, first: int) -> Array:
         # Unlike a BLAS product, this gives a row the same bits alone as among others.
         estimates: Array = np.einsum("tf,fs->ts", factors, self._readout)
-        lines = self.lines.at(first, len(factors))
+        lines = self._lines.at(first, len(factors))
         count = lines.shape[1]
         estimates[:, -3 * count : -2 * count] += lines
         estimates[:, -2 * count : -count] += lines
@@ -70,10 +70,10 @@ class TrendCycleFilter(Filter):
     def _smooth(self, rows: Array) -> Array:
         """The estimates given all of `rows`, for a filter that has not moved yet."""
         first = self.state["row"][0]
-        standard = self.lines.standardise(rows, first)
-        layout = Layout.of(standard, self._walks, self.lines.spans, self.system.lags)
-        filtered = self.system.filter(layout, trace=True)
-        factors = self.system.smooth(layout, filtered).factors if len(rows) else filtered.factors
+        standard = self._lines.standardise(rows, first)
+        layout = Layout.of(standard, self._walks, self._lines.spans, self._system.lags)
+        filtered = self._system.filter(layout, trace=True)
+        factors = self._system.smooth(layout, filtered).factors if len(rows) else filtered.factors
         return self._estimates(factors, first)
 
     def forecast(self, horizon: int, given: Any = None) -> Forecast:
@@ -90,9 +90,9 @@ class TrendCycleFilter(Filter):
         return self._conditional(np.full((horizon, len(self._walks)), np.nan))
 
     def _conditional(self, given: Array) -> Forecast:
-        lines, first, free = self.lines, self.state["row"][0], np.isnan(given)
+        lines, first, free = self._lines, self.state["row"][0], np.isnan(given)
         standard = lines.standardise(given, first)
-        mean, variance = moments(self.system, self._walks, lines.spans, self.state, standard)
+        mean, variance = moments(self._system, self._walks, lines.spans, self.state, standard)
         mean = np.where(free, lines.averaged(first, len(given)) + lines.scales * mean, given)
         return ScaledForecast(mean, free * lines.scales * np.sqrt(variance), normal_quantiles)
 
@@ -109,8 +109,8 @@ class TrendCycleFilter(Filter):
 
         # A series whose own part is a random walk has no usual distance from its trend.
         tied, weights = np.flatnonzero(~self._walks), self.fit.params["trend_weights"]
-        trends = self.system.loadings[tied] @ weights @ (weights.T @ state["mean"][: len(weights)])
-        gaps, scales = state["values"][tied] - trends[:, 0], self.lines.scales[tied]
+        trends = self._system.loadings[tied] @ weights @ (weights.T @ state["mean"][: len(weights)])
+        gaps, scales = state["values"][tied] - trends[:, 0], self._lines.scales[tied]
         spreads, widths, freedoms = constants["gap_tails"]
         chances = 2 * stdtr(freedoms, -np.abs(gaps) / widths)
         names = [series[i] for i in tied]

@@ -9,7 +9,7 @@ import msgspec
 import pandas as pd
 from msgspec import Meta
 
-from estimators.core.model import Map, Model, series_names
+from estimators.core.model import Map, Model
 from estimators.trend_cycle.estimation import estimate
 from estimators.trend_cycle.fit import TrendCycleFit
 from estimators.trend_cycle.roles import matching
@@ -89,13 +89,4 @@ class TrendCycle(Model, frozen=True, kw_only=True):
         # EM is one chain of steps from one start, so `map` has nothing to share out.
         return estimate(self, panel, seed, start)
 
-    def simulate(
-        self,
-        rows: int,
-        series: int | Sequence[str] = 5,
-        *,
-        params: Mapping[str, Any] | None = None,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """Draw a panel. By default every second series' own part is a random walk."""
-        return simulate(self, rows, series_names(series), params or {}, seed)
+    _simulate = simulate

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from estimators.core.compiled import dense
+from estimators.core.compiled import Array
+from estimators.core.simulation import with_given
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.roles import Roles
 from estimators.trend_cycle.start import as_observed
@@ -16,21 +16,14 @@ DERIVED = ("trend_weights", "cycle_weights")
 
 
 def simulate(
-    model: Any, rows: int, series: list[str], given: Mapping[str, Any], seed: int
-) -> pd.DataFrame:
-    roles, rng = Roles.of(model, series), np.random.default_rng(seed)
-    params = _typical(model, roles, np.shape(given.get("impact", ())), rng)
-    for name, value in given.items():
-        if name in DERIVED:
-            continue
-        if name not in params:
-            raise ValueError(f"{name!r} is not one of this model's params: {', '.join(params)}")
-        shape = params[name].shape
-        try:
-            params[name] = dense(np.broadcast_to(value, shape))
-        except ValueError:
-            raise ValueError(f"param {name!r} must be numbers of shape {shape}") from None
-
+    model: Any, rows: int, series: list[str], given: Mapping[str, Any], rng: np.random.Generator
+) -> Array:
+    """By default every second series' own part is a random walk."""
+    roles = Roles.of(model, series)
+    params = with_given(
+        _typical(model, roles, np.shape(given.get("impact", ())), rng),
+        {name: value for name, value in given.items() if name not in DERIVED},
+    )
     lags, ar, impact = model.lags, np.hstack(list(params["ar"][::-1])), params["impact"]
     factors = np.zeros((lags + rows, len(impact)))
     factors[lags:] = rng.standard_normal((rows, impact.shape[1])) @ impact.T
@@ -39,10 +32,10 @@ def simulate(
     noise = rng.standard_normal((rows, len(series))) * np.sqrt(params["variances"])
     standard = as_observed(factors[lags:] @ params["loadings"].T, roles.spans)
     standard += np.where(params["unit_roots"], np.cumsum(noise, axis=0), noise)
-    lines = Lines(params["intercepts"], params["slopes"], params["scales"], roles.spans)
+    lines = Lines.of_params(params, roles.spans)
     values = lines.averaged(0, rows) + lines.scales * standard
     values[np.arange(1, rows + 1)[:, np.newaxis] % roles.spans != 0] = np.nan
-    return pd.DataFrame(values, columns=series)
+    return values
 
 
 def _typical(

@@ -70,6 +70,15 @@ def test_simulation_follows_its_seed(case):
     assert not first.equals(other)
 
 
+def test_a_fit_can_be_simulated_from(case, fit):
+    drawn = case.model.simulate(50, fit.series, params=fit.params)
+    assert list(drawn) == fit.series
+    assert np.isfinite(drawn.to_numpy()).all()
+    assert not drawn.equals(case.model.simulate(50, fit.series))
+    with pytest.raises(ValueError, match="'zeta' is not one of this model's params"):
+        case.model.simulate(50, fit.series, params={"zeta": 1})
+
+
 def test_row_by_row_equals_batch(fit, past, ragged):
     live = fit.filter()
     stepped = [live.update(row) for row in ragged]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from estimators import CommonBubble
-from estimators.common_bubble import estimation
+from estimators.common_bubble import dynamics
 from estimators.common_bubble.inference import extreme_clustering
 from estimators.common_bubble.simulation import MARGIN, factor_path
 from tests.estimators.common_bubble import plain
@@ -80,8 +80,8 @@ def test_only_the_factor_with_leads_is_explosive():
 def test_the_lag_of_another_factor_is_recovered():
     other = np.random.default_rng(0).normal(size=800).cumsum()
     factor = MIXED.simulate(800, 1)["s1"].to_numpy() + 0.4 * np.r_[other[0], other[:-1]]
-    found = estimation.best_dynamics(
-        estimation.Task(np.array([factor, np.r_[0, other[:-1]]]), [(1, 1)], 4)
+    found = dynamics.best_dynamics(
+        dynamics.Task(np.array([factor, np.r_[0, other[:-1]]]), [(1, 1)], 4)
     )
     assert_allclose([*found.phi, *found.psi, *found.regression], [0.7, 0.8, 0.4], atol=0.07)
 
@@ -134,8 +134,8 @@ def test_each_series_gets_its_own_model_in_tasks_that_fan_out():
 
 def test_refits_search_all_orders_only_after_growth_or_many_refits(monkeypatch):
     panel, model, searched = MIXED.simulate(440, 1), CommonBubble(max_order=2), []
-    search = estimation._search
-    monkeypatch.setattr(estimation, "_search", lambda *a: searched.append(a[1]) or search(*a))
+    search = dynamics._search
+    monkeypatch.setattr(dynamics, "_search", lambda *a: searched.append(a[1]) or search(*a))
 
     def refit(rows, start):
         searched.clear()

@@ -6,7 +6,7 @@ from scipy import stats
 
 from benchmarks.multilevel_factor import coverage, expanding_run, forecast_ratios, fred_md
 from estimators.multilevel_factor import MultilevelFactor
-from estimators.multilevel_factor.sandwich import Conditions, _long_run_squares
+from estimators.multilevel_factor.inference import Conditions, _long_run_squares
 from estimators.multilevel_factor.steps import Target
 from tests.estimators.multilevel_factor import plain
 

@@ -169,5 +169,5 @@ def test_mistakes_are_named():
         ScoreFactor(groups={"1": ["s1"]})
     with pytest.raises(ValueError, match="option 'factors'"):
         ScoreFactor(factors=0)
-    with pytest.raises(ValueError, match="no param 'gamma'"):
+    with pytest.raises(ValueError, match="'gamma' is not one of"):
         ScoreFactor().simulate(10, params={"gamma": 1})

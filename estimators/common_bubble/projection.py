@@ -4,26 +4,25 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense, kernel
 
 
-def scaled_steps(panel: pd.DataFrame) -> tuple[Array, Array]:
+def scaled_steps(values: Array, series: list[str]) -> tuple[Array, Array]:
     """Each series' spread of differences, and its centred differences in that unit.
 
     A difference across a gap is shrunk to the size of one row's. Missing ones are NaN.
     """
-    steps = np.full(panel.shape, np.nan)
-    scales = np.empty(panel.shape[1])
-    for k, column in enumerate(dense(panel).T):
+    steps = np.full(values.shape, np.nan)
+    scales = np.empty(values.shape[1])
+    for k, column in enumerate(values.T):
         rows = np.flatnonzero(~np.isnan(column))
         known = np.diff(column[rows]) / np.sqrt(np.diff(rows))
         scales[k] = known.std()
         if not scales[k] > 1e-9 * np.abs(known).max():
             raise DataError(
-                f"series {panel.columns[k]!r} moves by the same amount on every row: leave it out"
+                f"series {series[k]!r} moves by the same amount on every row: leave it out"
             )
         steps[rows[1:], k] = (known - known.mean()) / scales[k]
     return scales, steps[1:]

@@ -21,7 +21,7 @@ class Paths(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class Recursion:
     group: np.ndarray
     sizes: Array
     beta: Array
