@@ -67,6 +67,10 @@ class Ticks:
         """When each tick became known: its `released` time if it has one, else its `time`."""
         return np.where(self.released == NEVER, self.time, self.released)
 
+    def present(self) -> list[str]:
+        """Those of `names` that have a tick."""
+        return [self.names[k] for k in np.unique(self.series).tolist()]
+
     def where(self, tick: int | np.integer) -> str:
         """`prices.csv line 7`, or `ticks partition 0 offset 12`."""
         return f"{self.sources[self.source[tick]]} {self.position[tick]}"

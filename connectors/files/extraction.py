@@ -78,7 +78,7 @@ class Extraction:
             by_line["ids"] = np.array([(text and hash_id(text)) or 0 for text in texts])[positions]
         keys = self._key_numbers(block)
         good[list(reasons)] = False
-        bad = [(row, reason) for row, reason in reasons.items()]
+        bad = list(reasons.items())
         values = np.column_stack([self._values(block, i, good, bad) for i in plan.values])
         present = ~np.isnan(values) & good[:, None]
         nameless = np.flatnonzero((keys < 0) & present.any(axis=1))

@@ -30,6 +30,8 @@ from connectors.kafka.cluster import Cluster, close, using, within
 from connectors.messages import Reject
 
 COMMIT_SECONDS = 30
+STALE_SECONDS, FEW_RECORDS = 0.03, 5000
+"""A poll that comes this long after the last, and brings fewer records, is made twice."""
 GROUP_OPTIONS: dict[str, Any] = {
     "session_timeout_ms": 6000,  # the least that a default broker allows
     "heartbeat_interval_ms": 500,
@@ -106,9 +108,9 @@ class Member:
 
     def _fetch(self, seconds: float) -> dict[TopicPartition, list[Any]]:
         """kafka-python fetches ahead at each poll. After a long step, more has come since."""
-        stale = time.monotonic() - self._polled > 0.03
+        stale = time.monotonic() - self._polled > STALE_SECONDS
         records = dict(self.consumer.poll(timeout_ms=1000 * seconds))
-        few = 0 < sum(map(len, records.values())) < 5000
+        few = 0 < sum(map(len, records.values())) < FEW_RECORDS
         if stale and few and self.settled and self._listener.assigned is None:
             for partition, more in self.consumer.poll(timeout_ms=10).items():
                 records[partition] = [*records.get(partition, ()), *more]
@@ -182,8 +184,7 @@ class Member:
         def transact() -> None:
             producer.begin_transaction()
             send_all(producer, records)
-            marks = {part: OffsetAndMetadata(offset, "", -1) for part, offset in offsets.items()}
-            producer.send_offsets_to_transaction(marks, generation)
+            producer.send_offsets_to_transaction(to_commit(offsets), generation)
             producer.commit_transaction()
 
         try:
@@ -195,6 +196,10 @@ class Member:
 
     def close(self) -> None:
         close(self._producer, self.consumer)
+
+
+def to_commit(offsets: Mapping[TopicPartition, int]) -> dict[TopicPartition, OffsetAndMetadata]:
+    return {part: OffsetAndMetadata(offset, "", -1) for part, offset in offsets.items()}
 
 
 def send_all(producer: KafkaProducer, records: Iterable[Outgoing]) -> None:

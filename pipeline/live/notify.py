@@ -14,12 +14,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
-from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
+from kafka import KafkaConsumer, TopicPartition, errors
 
 from connectors import webhooks
 from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.failures import is_refusal
-from connectors.kafka.member import GROUP_OPTIONS, Listener
+from connectors.kafka.member import GROUP_OPTIONS, Listener, to_commit
 from connectors.kafka.topics import partitions_of
 from connectors.messages import Alert
 from pipeline.live.health import Health
@@ -169,5 +169,4 @@ class Notifier:
 
 
 def _commit(consumer: KafkaConsumer, offsets: dict[TopicPartition, int]) -> None:
-    marks = {part: OffsetAndMetadata(offset, "", -1) for part, offset in offsets.items()}
-    consumer.commit(marks, timeout_ms=15_000)
+    consumer.commit(to_commit(offsets), timeout_ms=15_000)

@@ -1,6 +1,7 @@
 """Puts ticks into rows, refuses those that cannot count, and remembers what they changed."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +9,17 @@ import numpy as np
 from connectors.messages import Reject
 from connectors.ticks import NEVER, Integers, Ticks
 from estimators.core.compiled import Array
-from pipeline.config.schema import MonitorConfig
+from pipeline.config.schema import MonitorConfig, Treatment
+from pipeline.config.spans import DAY
 from pipeline.monitor.aggregate import KEPT_TICKS, NEW, TOO_OLD, Totals, keep_last
 from pipeline.monitor.rows import Rows
 from pipeline.monitor.series import MAX_SERIES, Series
-from pipeline.monitor.transforms import RECIPES
+from pipeline.monitor.transforms import LOOKBACK, RECIPES
 
 MAX_VALUE = 1e100
 MAX_OPEN_ROWS = 500_000
 MAX_CELLS = 40_000_000
+LEAST_HISTORY = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +39,16 @@ class Placed:
 
 @dataclass(frozen=True, eq=False)
 class Before:
-    """A row's values when estimates were last published, and which cells got new data since."""
+    """A row's values when estimates were last published, and which cells got new data since.
+
+    Columns beyond these arrays were empty, so all that they hold now is new.
+    """
 
     values: Array
     fresh: np.ndarray
+
+
+_NOTHING = Before(np.empty(0), np.empty(0, dtype=bool))
 
 
 class Assembly:
@@ -53,22 +62,22 @@ class Assembly:
         self.changed: dict[int, Before] = {}
         self._traits = np.empty((3, 0))
 
+    def admit(self, names: Sequence[str]) -> None:
+        """Give new series a column each, while there is room."""
+        series = self.series
+        room = min(MAX_SERIES, MAX_CELLS // max(1, self.rows.count)) - len(series.names)
+        fresh = [name for name in names if name not in series.column][: max(room, 0)]
+        if not fresh:
+            return
+        for name in fresh:
+            series.add(name)
+        self.rows.widen(len(series.names))
+        self._traits = np.array([_traits(treatment) for treatment in series.treatments]).T
+
     def place(self, ticks: Ticks) -> Placed:
-        """Find each tick's cell. This changes no row."""
-        column = np.array([self.series.admit(name) for name in ticks.names])[ticks.series]
-        if self._traits.shape[1] < len(self.series.names):
-            self.rows.widen(len(self.series.names))
-            self._traits = np.array(
-                [
-                    (
-                        t.aggregate != "last",
-                        t.aggregate == "mean",
-                        # A sum may be positive though some of its parts are not.
-                        np.sign(t.scale) * (RECIPES[t.transform].log and t.aggregate != "sum"),
-                    )
-                    for t in self.series.treatments
-                ]
-            ).T
+        """Find each tick's cell, if its series has been admitted. This changes no row."""
+        columns = self.series.column
+        column = np.array([columns.get(name, -1) for name in ticks.names])[ticks.series]
         totalled, _, log_sign = self._traits
         start = self.series.clock.starts(ticks.time)
         config = self.series.config
@@ -99,15 +108,13 @@ class Assembly:
             )
             rejects += [placed.ticks.reject(k, reason, self.name) for k in np.flatnonzero(beyond)]
             return rejects + self.add(placed[~beyond], open_from, track_open)
-        if len(absent):
-            rows.insert(absent)
-            rows.final += int(absent.searchsorted(open_from))
+        rows.insert(absent)
+        rows.final += int(absent.searchsorted(open_from))
         rows.touch(starts.tolist())
         tracked = starts if track_open else starts[: starts.searchsorted(open_from)]
         for start, at in zip(tracked.tolist(), rows.starts.searchsorted(tracked), strict=True):
             if start not in self.changed:
-                fresh = np.zeros(MAX_SERIES, dtype=bool)
-                self.changed[start] = Before(rows.values[at].copy(), fresh)
+                self.changed[start] = Before(rows.values[at, :width].copy(), np.zeros(width, bool))
 
         outcome = self._combine(placed)
         if len(tracked):
@@ -133,19 +140,21 @@ class Assembly:
 
     def _note_fresh(self, placed: Placed, fresh: np.ndarray) -> None:
         start, column = placed.start[fresh], placed.column[fresh]
-        if len(start) and (start == start[0]).all():
-            self.changed[int(start[0])].fresh[column] = True
-            return
         order = np.argsort(start, kind="stable")
         start, column = start[order], column[order]
-        edges = [0, *(np.flatnonzero(np.diff(start)) + 1).tolist(), len(start)]
-        for first, last in itertools.pairwise(edges if len(start) else []):
-            self.changed[int(start[first])].fresh[column[first:last]] = True
+        starts = _distinct(start)
+        edges = itertools.pairwise([*start.searchsorted(starts).tolist(), len(start)])
+        for row, (first, last) in zip(starts.tolist(), edges, strict=True):
+            flags, columns = self.changed[row].fresh, column[first:last]
+            flags[columns[columns < len(flags)]] = True
 
     def _refuse(self, placed: Placed, k: np.integer) -> Reject:
         name, value = placed.ticks.names[placed.ticks.series[k]], placed.ticks.value[k]
         if name not in self.series.column:
-            reason = f"the monitor is at its limit of {MAX_SERIES:,} series: narrow its globs"
+            reason = (
+                f"the monitor is at its limit of {MAX_SERIES:,} series or {MAX_CELLS:,} cells: "
+                "narrow its globs, or shorten `grace` or `refit.window`"
+            )
         elif placed.column[k] >= 0:
             reason = "its row is older than the history that the monitor keeps"
         elif abs(value) >= MAX_VALUE:
@@ -156,9 +165,7 @@ class Assembly:
 
     def count_as_new(self, row: int) -> None:
         """All of a row's values are news, since no estimate has taken them in."""
-        blank = np.full(self.rows.values.shape[1], np.nan)
-        fresh = np.arange(MAX_SERIES) < len(self.series.names)
-        self.changed.setdefault(int(self.rows.starts[row]), Before(blank, fresh))
+        self.changed.setdefault(int(self.rows.starts[row]), _NOTHING)
 
     def close(self) -> None:
         """Make the oldest open row final."""
@@ -167,9 +174,32 @@ class Assembly:
         self.rows.final += 1
         self.totals.close(start, self.kept_from)
 
+    def surplus(self) -> int:
+        """How many rows to drop, beyond the window and what transforms reach back to.
+
+        Dropping costs a rerun of the filter, so it waits until there are many.
+        """
+        rows, series = self.rows, self.series
+        keep = max(series.config.refit.window + 2 * LOOKBACK, LEAST_HISTORY)
+        keep = min(keep, MAX_CELLS // 2 // len(series.names))
+        if rows.final < keep + keep // 4:
+            return 0
+        count = rows.final - keep
+        if any("yoy" in RECIPES[treatment.transform].steps for treatment in series.treatments):
+            count = int(rows.starts.searchsorted(rows.starts[count] - 367 * DAY))
+        return count if count >= keep // 4 else 0
+
     def drop_history(self, count: int) -> None:
         self.rows.drop(count)
         self.kept_from = int(self.rows.starts[0])
+
+
+def _traits(treatment: Treatment) -> tuple[bool, bool, float]:
+    """Whether ticks are totalled, whether into a mean, and the sign that a log needs, or 0."""
+    aggregate = treatment.aggregate
+    # A sum may be positive though some of its parts are not.
+    logged = RECIPES[treatment.transform].log and aggregate != "sum"
+    return aggregate != "last", aggregate == "mean", np.sign(treatment.scale) * logged
 
 
 def _distinct(starts: Integers) -> Integers:

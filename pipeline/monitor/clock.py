@@ -35,11 +35,11 @@ class Clock:
             return times - times % step
         # A period starts when the wall clock shows a multiple of the step. If the clocks changed
         # since, that moment had another offset than `times` have.
-        offset = self._offsets(times)
+        offset = _offsets(times, self.zone)
         wall = (times + offset) // step * step
-        earlier = wall - self._offsets(wall - offset)
+        earlier = wall - _offsets(wall - offset, self.zone)
         # Where that reading was skipped, the period starts with the change of the clocks.
-        skipped = earlier + self._offsets(earlier) != wall
+        skipped = earlier + _offsets(earlier, self.zone) != wall
         earlier[skipped] = _last_change(times[skipped], step + DAY // 12, self.zone)
         return earlier
 
@@ -70,11 +70,8 @@ class Clock:
         """`times` less `span`, with months counted on the zone's calendar."""
         if not span.months:
             return times - span.nanoseconds
-        wall = pd.DatetimeIndex((times + self._offsets(times)).view("M8[ns]"))
+        wall = pd.DatetimeIndex((times + _offsets(times, self.zone)).view("M8[ns]"))
         return _instants(wall - pd.DateOffset(months=span.months), self.zone)
-
-    def _offsets(self, times: Integers) -> Integers:
-        return _offsets(times, self.zone)
 
 
 @cache

@@ -14,6 +14,8 @@ class Place(msgspec.Struct, kw_only=True):
     """How many records are finished."""
     tick: int = 0
     """How many ticks of the next one are."""
+    admitted: bool = False
+    """Whether its new series have been given columns, as far as there was room."""
 
 
 class Inbox:
@@ -33,7 +35,7 @@ class Inbox:
         record = self.records.popleft()
         self.ticks -= len(record) if isinstance(record, journal.Batch) else 1
         self.place.record += 1
-        self.place.tick = 0
+        self.place.tick, self.place.admitted = 0, False
 
     def changes(self) -> Changes:
         held = range(self.place.record, self.place.record + len(self.records))

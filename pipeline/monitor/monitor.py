@@ -5,7 +5,6 @@ A driver calls `receive` and `work`, runs the fits that `refits.wanted()` lists 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,36 +12,24 @@ import numpy as np
 from connectors import journal
 from connectors.messages import Message
 from connectors.stored import Changes, pack, unpack
-from connectors.ticks import NEVER, SECOND, Integers
+from connectors.ticks import NEVER, SECOND
 from estimators import Signal
 from pipeline.config.schema import MonitorConfig
-from pipeline.config.spans import DAY, Span
+from pipeline.config.spans import Span
 from pipeline.monitor import rules
-from pipeline.monitor.assembly import MAX_CELLS, Assembly, Placed
+from pipeline.monitor.assembly import Assembly, Placed
 from pipeline.monitor.episodes import Episodes
 from pipeline.monitor.head import Head, Setup
 from pipeline.monitor.inbox import Inbox
+from pipeline.monitor.plan import Plan, first_open
 from pipeline.monitor.refits import Refits
 from pipeline.monitor.results import Results
-from pipeline.monitor.transforms import LOOKBACK, RECIPES, View
+from pipeline.monitor.transforms import View
 
 STEPS_PER_CALL = 200
 """`work` returns after this many, so that a long backlog is committed in pieces."""
 PRESENT = 15 * 60 * SECOND
 """A tick is near the present if its row closed at most this long ago, or one period."""
-LEAST_HISTORY = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class _Plan:
-    """The rest of a batch, cut wherever the watermark closes a period."""
-
-    offset: int
-    placed: Placed
-    progress: Integers
-    watermarks: Integers
-    open_from: Integers
-    cuts: Integers
 
 
 class Monitor:
@@ -67,7 +54,7 @@ class Monitor:
         self._grace, self._idle = Span.of(config.grace), Span.of(config.idle).nominal
         self._replay = replay
         self._provisional = not replay if config.provisional is None else config.provisional
-        self._plan: _Plan | None = None
+        self._plan: Plan | None = None
         self._view = View(self.assembly.series, self._rows, [])
         self._messages: list[Message] = []
         self._written: dict[str, Any] = {}
@@ -136,11 +123,10 @@ class Monitor:
     def _restore(self, stored: Mapping[str, bytes]) -> None:
         setup: Setup = unpack(stored["setup"], Setup, f"{self.name}'s setup")
         needs_refit = setup.needs_refit(self.name, self.config)
-        for name in setup.series:
-            self.assembly.series.admit(name)
+        self.assembly.admit(setup.series)
         self._rows.restore(stored, len(setup.series), self.head.final)
         self.assembly.kept_from = self.head.kept_from
-        self.assembly.totals.restore(stored, self._first_open())
+        self.assembly.totals.restore(stored, self._oldest_open())
         self.inbox.restore(stored)
         self.refits.restore(stored)
         if needs_refit:
@@ -161,7 +147,7 @@ class Monitor:
         else:
             flush = watermark.rest(record, self._idle)
             if watermark.time != NEVER:
-                self._move(int(self._open_from(np.array([watermark.time]))[0]))
+                self._move(int(first_open(np.array([watermark.time]), self._clock, self._grace)[0]))
             if flush and self._rows.count:
                 self._move(self._clock.after(int(self._rows.starts[-1])))
         self.inbox.finish()
@@ -169,43 +155,30 @@ class Monitor:
     def _read_ticks(self, batch: journal.Batch) -> None:
         """Either move the watermark to the next tick, or take the ticks up to its next move."""
         plan = self._plan = self._plan or self._plan_for(batch)
-        first = self.inbox.place.tick - plan.offset
-        if plan.open_from[first] > self.head.open_from:
-            self._move(int(plan.open_from[first]))
+        stretch = plan.stretch(self.inbox.place.tick)
+        if stretch.open_from > self.head.open_from:
+            self._move(stretch.open_from)
             return
-        last = int(plan.cuts[plan.cuts.searchsorted(first, "right")])
-        self._add(plan.placed[first:last])
-        newest = int(plan.progress[first:last].max())
-        row_closes = self._clock.after(self._clock.start(newest)) + self._grace.nominal
-        self.head.watermark.reach(
-            batch, newest, row_closes + max(PRESENT, self._clock.span.nominal)
-        )
-        self.head.watermark.time = int(plan.watermarks[last - 1])
-        self.inbox.place.tick = plan.offset + last
+        self._add(stretch.placed)
+        clock, watermark = self._clock, self.head.watermark
+        row_closes = clock.after(clock.start(stretch.progress)) + self._grace.nominal
+        watermark.reach(batch, stretch.progress, row_closes + max(PRESENT, clock.span.nominal))
+        watermark.time = stretch.watermark
+        self.inbox.place.tick += len(stretch.placed.start)
         if self.inbox.place.tick == len(batch):
             self.inbox.finish()
             self._plan = None
 
-    def _plan_for(self, batch: journal.Batch) -> _Plan:
-        offset = self.inbox.place.tick
-        ticks = batch.ticks()[offset:]
+    def _plan_for(self, batch: journal.Batch) -> Plan:
+        place = self.inbox.place
+        if not place.admitted:  # only once: after a restart there might be room for more
+            self.assembly.admit(batch.names)
+            place.admitted = True
+        ticks = batch.ticks()[place.tick :]
         placed, progress = self.assembly.place(ticks), ticks.progress
         watermarks = self.head.watermark.along(batch, progress, self._idle)
-        open_from = np.maximum.accumulate(self._open_from(watermarks))
-        cut = open_from[1:] != open_from[:-1]
-        if self._replay:
-            shows = (placed.start < np.maximum(open_from, self.head.open_from)) | self._provisional
-            cut |= (watermarks[1:] != watermarks[:-1]) & _any_since(shows, watermarks)[:-1]
-        cuts = np.append(np.flatnonzero(cut) + 1, len(ticks))
-        return _Plan(offset, placed, progress, watermarks, open_from, cuts)
-
-    def _open_from(self, watermarks: Integers) -> Integers:
-        """The first period that each watermark leaves open."""
-        known = watermarks != NEVER
-        starts = self._clock.starts(
-            self._clock.earlier(np.where(known, watermarks, 0), self._grace)
-        )
-        return np.where(known, starts, NEVER)
+        plan = Plan.of(place.tick, placed, progress, watermarks, self._clock, self._grace)
+        return plan.by_release(self.head.open_from, self._provisional) if self._replay else plan
 
     def _add(self, placed: Placed) -> None:
         earliest = int(placed.start.min())
@@ -230,15 +203,15 @@ class Monitor:
 
     # From rows to results.
 
-    def _first_open(self) -> int:
+    def _oldest_open(self) -> int:
         rows = self._rows
         return int(rows.starts[rows.final]) if rows.final < rows.count else self.head.open_from
 
     def _closable(self) -> bool:
-        return self._first_open() < self.head.open_from
+        return self._oldest_open() < self.head.open_from
 
     def _corrected(self) -> bool:
-        return min(self.assembly.changed, default=self._first_open()) < self._first_open()
+        return min(self.assembly.changed, default=self._oldest_open()) < self._oldest_open()
 
     def _publish_changes(self) -> None:
         if not self.assembly.changed:
@@ -252,7 +225,7 @@ class Monitor:
 
     def _close_row(self) -> None:
         rows, series, alerts = self._rows, self.assembly.series, self.config.alerts
-        start = self._first_open()
+        start = self._oldest_open()
         pause = start - self._clock.after(int(rows.starts[rows.final - 1])) if rows.final else 0
         self._messages += self.refits.adopt(start)
         self.assembly.close()
@@ -282,28 +255,12 @@ class Monitor:
             limit = since + self.head.silences.patience(
                 self.config.alerts, self._clock.span.nominal
             )
-            if limit <= min(self.head.open_from, self._first_open()):
+            if limit <= min(self.head.open_from, self._oldest_open()):
                 signal, time = rules.stale_feed(since), self._clock.start(limit - 1)
                 self._messages += self._episodes.start(time, signal, signal.evidence)
 
     def _trim_history(self) -> None:
-        """Keep the window and what transforms reach back to. It costs a rerun, so it is rare."""
-        rows, series = self._rows, self.assembly.series
-        keep = max(self.config.refit.window + 2 * LOOKBACK, LEAST_HISTORY)
-        keep = min(keep, MAX_CELLS // 2 // len(series.names))
-        if rows.final < keep + keep // 4:
-            return
-        count = rows.final - keep
-        if any("yoy" in RECIPES[treatment.transform].steps for treatment in series.treatments):
-            count = int(rows.starts.searchsorted(rows.starts[count] - 367 * DAY))
-        if count >= keep // 4:
+        if count := self.assembly.surplus():
             self.refits.history_will_change()
             self.assembly.drop_history(count)
             self.refits.history_changed(0)
-
-
-def _any_since(flags: np.ndarray, keys: Integers) -> np.ndarray:
-    """For each place, whether a flag is set so far in its run of equal `keys`."""
-    places = np.arange(len(flags))
-    run_start = np.maximum.accumulate(np.where(np.diff(keys, prepend=keys[0]) != 0, places, 0))
-    return np.maximum.accumulate(np.where(flags, places, -1)) >= run_start

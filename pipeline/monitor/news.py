@@ -112,13 +112,10 @@ def _as_before(assembly: Assembly, *, only_fresh: bool) -> Iterator[None]:
     current = values[changed]
     try:
         for row, before in zip(changed, assembly.changed.values(), strict=True):
-            old = np.full(values.shape[1], np.nan)
-            old[: len(before.values)] = before.values
-            if only_fresh:
-                fresh = np.flatnonzero(before.fresh)
-                values[row, fresh] = old[fresh]
-            else:
-                values[row] = old
+            known = len(before.values)
+            chosen = before.fresh if only_fresh else True
+            np.copyto(values[row, :known], before.values, where=chosen)
+            values[row, known:] = np.nan
         yield
     finally:
         values[changed] = current

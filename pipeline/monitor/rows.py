@@ -53,11 +53,11 @@ class Rows:
 
     def insert(self, starts: Integers) -> None:
         """Add empty rows at the sorted new `starts`."""
+        if not len(starts):
+            return
         count = self.count + len(starts)
         if count > len(self._starts):
             self._grow(count + count // 4 + 16, self._cells.shape[2])
-        if not len(starts):
-            return
         before = self.starts.searchsorted(starts)
         if (first := int(before[0])) < self.count:
             tail = self._starts[first : self.count].copy()

@@ -21,15 +21,10 @@ class Series:
         self.treatments: list[Treatment] = []
         self.column: dict[str, int] = {}
 
-    def admit(self, name: str) -> int:
-        """The series' column, or -1 if the monitor is full."""
-        if name not in self.column:
-            if len(self.names) >= MAX_SERIES:
-                return -1
-            self.column[name] = len(self.names)
-            self.names.append(name)
-            self.treatments.append(self.config.treatment(name))
-        return self.column[name]
+    def add(self, name: str) -> None:
+        self.column[name] = len(self.names)
+        self.names.append(name)
+        self.treatments.append(self.config.treatment(name))
 
     def columns(self, names: list[str]) -> Integers:
         return np.array([self.column[name] for name in names], dtype=np.int64)

@@ -30,6 +30,7 @@ def fit_once(
         ticks, early = refuse_future(batch, time.time_ns())
         rejects += early
         for _, own in routes.split(ticks):
+            assembly.admit(own.present())
             rejects += assembly.add(assembly.place(own), NEVER, track_open=False)
     starts = assembly.rows.starts
     last = len(starts) if until is None else int(starts.searchsorted(until, "right"))

@@ -39,9 +39,7 @@ class TimeColumns:
         return pc.if_else(pc.equal(start, ""), "", pc.binary_join_element_wise(start, *parts, ""))
 
 
-def time_columns(
-    first: int, titles: Sequence[str], rows: Sequence[Sequence[str]], taken: Collection[int] = ()
-) -> TimeColumns:
+def time_columns(first: int, titles: Sequence[str], rows: Sequence[Sequence[str]]) -> TimeColumns:
     def sample(index: int) -> list[str]:
         return [text.removesuffix(".0") for text in spread([cell(r, index) for r in rows], 50)]
 
@@ -49,7 +47,7 @@ def time_columns(
         """A column of such cells that has one of these names, or is right beside the first."""
         for index in sorted(range(len(titles)), key=lambda index: abs(index - first - 0.1)):
             named = words.fold(titles[index]) in names or (near and abs(index - first) == 1)
-            if named and index != first and index not in taken:
+            if named and index != first:
                 cells = sample(index)
                 if cells and 2 * sum(bool(pattern(text)) for text in cells) > len(cells):
                     return index
