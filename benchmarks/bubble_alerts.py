@@ -25,6 +25,7 @@ from benchmarks.bubble_panels import (
     rising_adf,
     show,
 )
+from benchmarks.parts import chosen
 from estimators import CommonBubble, Signal
 from estimators.core.compiled import Array
 
@@ -72,7 +73,8 @@ def watch(panels: Iterator[pd.DataFrame]) -> Watched:
             group = 0 if signal.subject.startswith("factor") else 1 + (signal.subject != "s1")
             levels[group] = max(levels[group], LEVELS[signal.level])
         adf = [rising_adf(path) for path in live.state["recent"]]
-        return [*levels, adf[0], adf[live.count], max(adf[live.count :])]
+        count = len(live.fit.factors)
+        return [*levels, adf[0], adf[count], max(adf[count:])]
 
     readings = [[read(*step) for step in follow(CHEAP, panel)] for panel in panels]
     return Watched(*np.moveaxis(np.array(readings), -1, 0))
@@ -181,10 +183,7 @@ PARTS = {
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--quick", action="store_true")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"{min(unknown)!r} is not one of {', '.join(PARTS)}")
-    for part in arguments.parts or PARTS:
+    arguments = chosen(parser, PARTS)
+    for part in arguments.parts:
         PARTS[part](0.1 if arguments.quick else 1.0)

@@ -21,6 +21,7 @@ from benchmarks.bubble_panels import (
     walks,
 )
 from estimators import CommonBubble
+from estimators.common_bubble.component import Parts
 from estimators.common_bubble.run_up import run_up
 from estimators.core.compiled import Array
 
@@ -43,15 +44,14 @@ def read(path: Array) -> Array:
     fit = model.fit(pd.DataFrame(path[:FITTED]))
     chances = np.zeros((3, ROWS - FITTED))
     live, fixed = fit.filter(), fit.params["sigma"][0] ** 2
+    factor = Parts(fit).components[0]
     for row, value in enumerate(path[FITTED:] if fit.explosive else []):
         live.advance([[value]])
         memory = live.state["memory"][0].copy()
         by_level = fixed * value**2 / np.mean(path[:FITTED] ** 2)
         for k, variance in enumerate([fixed, by_level, memory[0, 1]]):
             memory[0, 1] = variance
-            _, chances[k, row] = live.components[0].probabilities(
-                memory, model.shock_size, model.shock_horizon
-            )
+            _, chances[k, row] = factor.probabilities(memory, model.shock_size, model.shock_horizon)
     adf = [rising_adf(path[: row + 1]) for row in range(FITTED, ROWS)]
     return np.vstack([chances, adf, run_up(path, np.arange(FITTED, ROWS))])
 

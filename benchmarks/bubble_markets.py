@@ -9,7 +9,7 @@ import pandas as pd
 from arch.data import nasdaq, sp500
 
 from benchmarks.bubble_panels import show
-from benchmarks.speed.harness import REFERENCE
+from benchmarks.parts import REFERENCE
 
 CURRENCIES = ["EXSZUSx", "EXJPUSx", "EXUSUKx", "EXCAUSx"]
 MONITOR = """

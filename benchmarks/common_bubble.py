@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from benchmarks.bubble_panels import show
-from benchmarks.speed.harness import REFERENCE
+from benchmarks.parts import REFERENCE, chosen
 from estimators import CommonBubble
-from estimators.common_bubble.estimation import Task, best_dynamics
+from estimators.common_bubble.dynamics import Task, best_dynamics
 from estimators.common_bubble.sampler import Sampler
 from estimators.common_bubble.simulation import MARGIN, factor_path
 
@@ -92,10 +92,5 @@ def energy() -> None:
 PARTS = {part.__name__: part for part in (parameters, crashes, energy)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    chosen = parser.parse_args().parts
-    if unknown := set(chosen) - set(PARTS):
-        parser.error(f"{min(unknown)!r} is not one of {', '.join(PARTS)}")
-    for name in chosen or PARTS:
+    for name in chosen(argparse.ArgumentParser(description=__doc__), PARTS).parts:
         PARTS[name]()

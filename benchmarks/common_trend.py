@@ -1,14 +1,13 @@
 """CommonTrend against its paper: python -m benchmarks.common_trend [oil rmse coverage alerts]."""
 
 import argparse
-import os
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.parts import REFERENCE, chosen
 from estimators.common_trend import CommonTrend
 
 PAPER_OIL: dict[tuple[Any, int], tuple[float, ...]] = {
@@ -37,8 +36,7 @@ COVERAGE_DESIGNS: dict[str, tuple[CommonTrend, dict[str, Any]]] = {
 
 
 def weekly_oil() -> pd.DataFrame:
-    folder = Path(os.environ.get("COMOVE_REFERENCE_DATA", "../shared/data"))
-    return pd.read_csv(folder / "prices/oil-weekly-10log.csv", index_col=0, parse_dates=True)
+    return pd.read_csv(REFERENCE / "prices/oil-weekly-10log.csv", index_col=0, parse_dates=True)
 
 
 def oil(panel: pd.DataFrame) -> pd.DataFrame:
@@ -112,13 +110,9 @@ def expanding_run(model: CommonTrend, panel: pd.DataFrame, every: int = 12) -> d
 
 
 def main() -> None:
-    parts = ["oil", "rmse", "coverage", "alerts"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("--runs", type=int, default=400)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"{unknown.pop()!r} is not one of {', '.join(parts)}")
+    arguments = chosen(parser, ["oil", "rmse", "coverage", "alerts"])
     if "oil" in arguments.parts:
         print(oil(weekly_oil()).round(3))
     if "rmse" in arguments.parts:

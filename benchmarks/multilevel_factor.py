@@ -1,13 +1,13 @@
 """MultilevelFactor's figures: python -m benchmarks.multilevel_factor [forecasts coverage fred]."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.parts import REFERENCE, chosen
 from estimators.core.compiled import Array
 from estimators.multilevel_factor import MultilevelFactor
 
@@ -138,21 +138,16 @@ def expanding_run(model: MultilevelFactor, panel: pd.DataFrame, every: int = 12)
 
 
 def main() -> None:
-    parts = ["forecasts", "coverage", "fred"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("--runs", type=int, default=100, help="coverage takes four times as many")
     parser.add_argument("--every", type=int, default=10, help="windows between refits; paper: 1")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"{unknown.pop()!r} is not one of {', '.join(parts)}")
+    arguments = chosen(parser, ["forecasts", "coverage", "fred"])
     if "forecasts" in arguments.parts:
         print(forecast_ratios(arguments.runs, arguments.every).round(3))
     if "coverage" in arguments.parts:
         print(f"Coverage: {coverage(4 * arguments.runs).round(3).to_dict()}")
     if "fred" in arguments.parts:
-        folder = Path(os.environ.get("COMOVE_REFERENCE_DATA", "../shared/data"))
-        run = expanding_run(*fred_md(folder))
+        run = expanding_run(*fred_md(REFERENCE))
         print(f"{len(run['squares'])} rows, {run['refused']} fits refused")
         print(f"90% intervals cover {run['covered']:.3f}")
         for first, last in [("1969", "2019"), ("2020", "2022")]:

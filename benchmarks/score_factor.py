@@ -1,7 +1,6 @@
 """ScoreFactor's figures: python -m benchmarks.score_factor [macro coverage refits forecasts]."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.multilevel_factor import fred_md
+from benchmarks.parts import REFERENCE, chosen
 from estimators import ScoreFactor
 from estimators.core.compiled import Array
 
@@ -134,23 +134,18 @@ def print_forecasts(panel: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    parts = ["macro", "coverage", "refits", "forecasts"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("--runs", type=int, default=300)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"{unknown.pop()!r} is not one of {', '.join(parts)}")
-    folder = Path(os.environ.get("COMOVE_REFERENCE_DATA", "../shared/data"))
+    arguments = chosen(parser, ["macro", "coverage", "refits", "forecasts"])
     if "macro" in arguments.parts:
-        print(macro(nine_series(folder)).round(3))
+        print(macro(nine_series(REFERENCE)).round(3))
     if "coverage" in arguments.parts:
         for name, design in DESIGNS.items():
             print(f"Simulation: {name}\n{simulation(*design, arguments.runs).round(3)}")
     if "refits" in arguments.parts:
-        print_refits(folder)
+        print_refits(REFERENCE)
     if "forecasts" in arguments.parts:
-        print_forecasts(nine_series(folder))
+        print_forecasts(nine_series(REFERENCE))
 
 
 if __name__ == "__main__":

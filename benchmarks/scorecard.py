@@ -4,7 +4,6 @@ The first three parts are `comove run` on the reference data, with default refit
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ import pandas as pd
 import tomli_w
 from scipy import stats
 
+from benchmarks.parts import REFERENCE, chosen
 from estimators import CommonBubble
 from estimators.calibration import LEVELS, recalibrated
 from estimators.scoring.diebold_mariano import diebold_mariano
@@ -25,7 +25,6 @@ from estimators.scoring.losses import pinball
 from estimators.scoring.student import fit_steps
 from pipeline.scoring import score_folder
 
-DATA = Path(os.environ.get("COMOVE_REFERENCE_DATA", "../shared/data"))
 ENERGY = "prices/energy-stocks-monthly.csv"
 TARGET = (0.86, 0.94)
 PAPER = {("2007-09", "2009-10"): (0.85, 0.99, -1.96), ("2014-02", "2015-03"): (0.65, 0.88, -1.76)}
@@ -71,7 +70,7 @@ def run(panel: Panel, folder: Path) -> Path:
     config, out = folder / "comove.toml", folder / "out"
     folder.mkdir(parents=True, exist_ok=True)
     config.write_text(tomli_w.dumps({"name": "scorecard", "monitors": monitors}))
-    command = ["run", config, "--input", DATA / panel.file, "--out", out, "--flush"]
+    command = ["run", config, "--input", REFERENCE / panel.file, "--out", out, "--flush"]
     with (folder / "summary.txt").open("w") as summary:
         subprocess.run([sys.executable, "-m", "pipeline", *command], check=True, stdout=summary)
     return out
@@ -106,7 +105,7 @@ def brier_of_stocks(out: Path) -> Iterator[dict[str, Any]]:
 
 def brier_of_factor() -> Iterator[dict[str, Any]]:
     """As in the paper: the first factor, monthly refits, whole densities and no recalibration."""
-    prices = pd.read_csv(DATA / ENERGY, index_col=0, parse_dates=True)
+    prices = pd.read_csv(REFERENCE / ENERGY, index_col=0, parse_dates=True)
     levels = (np.arange(1000) + 0.5) / 1000
     for (since, until), paper in PAPER.items():
         months = prices.loc[since:until].index
@@ -168,13 +167,9 @@ def show(title: str, lines: Iterator[dict[str, Any]]) -> None:
 
 
 def main() -> None:
-    parts = [*PANELS, "factor", "recalibration"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--out", type=Path, help="keep the runs here, and resume them")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"{min(unknown)!r} is not one of {', '.join(parts)}")
+    arguments = chosen(parser, [*PANELS, "factor", "recalibration"])
     with tempfile.TemporaryDirectory() as scratch:
         for part in arguments.parts:
             if panel := PANELS.get(part):

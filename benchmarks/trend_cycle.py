@@ -3,18 +3,17 @@
 python -m benchmarks.trend_cycle [gap] [real-time] [recovery]
 """
 
-import os
-import sys
+import argparse
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
+from benchmarks.parts import REFERENCE, chosen
 from estimators import TrendCycle
 
-MACRO = Path(os.environ.get("COMOVE_REFERENCE_DATA", "../shared/data")) / "macro"
+MACRO = REFERENCE / "macro"
 PRICES = ["CPIAUCSL", "CPILFESL", "PCECTPI", "PCEPILFE"]
 PAPER = TrendCycle(
     factors=6,
@@ -104,6 +103,6 @@ def recovery() -> None:
 
 if __name__ == "__main__":
     parts = {"gap": gap, "real-time": real_time, "recovery": recovery}
-    for name in sys.argv[1:] or parts:
+    for name in chosen(argparse.ArgumentParser(description=__doc__), parts).parts:
         print(f"\n{parts[name].__doc__}")
         parts[name]()

@@ -57,6 +57,13 @@ def by_monitor(messages):
     return dict(found)
 
 
+def finals(folder, output):
+    """The final lines of an output folder, monitor by monitor."""
+    frame = pd.read_parquet(folder / output)
+    frame = frame[frame["status"] == "final"] if "status" in frame else frame
+    return frame.sort_values("monitor", kind="stable").reset_index(drop=True)
+
+
 class Deployment:
     def __init__(self, folder, servers, dask, monitors, partitions=3):
         self.folder, self.servers, self.name = folder, servers, f"t{uuid.uuid4().hex[:8]}"

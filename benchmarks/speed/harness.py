@@ -4,14 +4,10 @@ A benchmark is a script that yields `Comparison`s to `report`. It checks by itse
 sides gave the same answer where they do the same work.
 """
 
-import os
 import resource
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
-
-REFERENCE = Path(os.environ.get("COMOVE_REFERENCE_DATA", "../shared/data"))
 
 
 @dataclass(frozen=True)

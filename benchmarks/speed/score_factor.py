@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.speed.harness import REFERENCE, Comparison, peak_megabytes, report, seconds
+from benchmarks.parts import REFERENCE
+from benchmarks.speed.harness import Comparison, peak_megabytes, report, seconds
 from estimators import ScoreFactor
 from estimators.core.compiled import Array
 from estimators.score_factor.layout import Layout

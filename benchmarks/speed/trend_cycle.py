@@ -18,6 +18,7 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from benchmarks.speed.harness import Comparison, report, seconds, span
 from benchmarks.trend_cycle import PAPER, us_panel
 from estimators import Fit, TrendCycle
+from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import Steps
 from estimators.trend_cycle.layout import Layout
 from estimators.trend_cycle.roles import Roles
@@ -27,8 +28,8 @@ SIMULATED = TrendCycle(factors=6, shocks=3, trends=1, max_iterations=2)
 
 
 def em_iteration(fit: Fit) -> Callable[[], object]:
-    live, roles = fit.filter_type(fit), Roles.of(fit.model, fit.series)
-    standard = live.lines.standardise(fit.frame.to_numpy())
+    roles = Roles.of(fit.model, fit.series)
+    standard = Lines.of_params(fit.params, roles.spans).standardise(fit.frame.to_numpy())
     layout = Layout.of(standard, fit.params["unit_roots"], roles.spans, fit.model.lags)
     steps, system = Steps(layout, roles.pools), System.of(fit.params, fit.constants)
     return lambda: steps.maximise(system, steps.expect(system)[1])

@@ -4,14 +4,8 @@ import pandas as pd
 import pytest
 
 from estimators import MODELS
-from tests.deployment import RESULTS, Deployment, monitor, panel, ticks_of
+from tests.deployment import RESULTS, Deployment, finals, monitor, panel, ticks_of
 from tests.processes import comove, free_port
-
-
-def finals(folder, output):
-    frame = pd.read_parquet(folder / output)
-    frame = frame[frame["status"] == "final"] if "status" in frame else frame
-    return frame.sort_values("monitor", kind="stable").reset_index(drop=True)
 
 
 def test_every_model_answers_each_tick_and_gives_the_finals_of_a_file_run(
@@ -95,22 +89,15 @@ def test_a_new_monitor_is_backfilled_without_a_seam_and_a_changed_model_is_refit
         monitors["a"]["model"]["lags"], monitors["b"] = 0, monitor("b")
         deployment.save()
         for name in ("all", "past"):
-            comove(
-                "run",
-                deployment.path,
-                "--input",
-                tmp_path / f"{name}.csv",
-                "--out",
-                tmp_path / name,
-            )
+            out = tmp_path / name
+            comove("run", deployment.path, "--input", out.with_suffix(".csv"), "--out", out)
         deployment.send(ticks_of(frame[120:]))
         deployment.catch_up("--backfill", tmp_path / "past")
 
         live = deployment.finals()
         expected = finals(tmp_path / "all", "estimates").query("monitor == 'b' and name == 'trend'")
-        assert [m["values"]["trend"] for m in live["estimates"]["b"]] == expected["value"].tolist()[
-            39:
-        ]
+        trends = [m["values"]["trend"] for m in live["estimates"]["b"]]
+        assert trends == expected["value"].tolist()[39:]
         assert [pd.Timestamp(m["time"]) for m in live["estimates"]["a"]] == list(frame.index[80:-1])
         assert [r["reason"] for r in live["fits"]["a"][:3]] == [
             f"fitted on {n} rows" for n in (80, 105, 119)

@@ -9,7 +9,7 @@ import pytest
 import tomli_w
 
 from connectors.messages import json_schema
-from tests.deployment import RESULTS, Deployment
+from tests.deployment import RESULTS, Deployment, finals
 from tests.processes import ROOT, comove
 
 EXAMPLE = tomllib.loads((ROOT / "examples/oil.toml").read_text())
@@ -18,13 +18,6 @@ EXAMPLE = tomllib.loads((ROOT / "examples/oil.toml").read_text())
 def replay(folder, data, dask):
     (folder / "oil.toml").write_text(tomli_w.dumps(EXAMPLE | {"dask": dask}))
     return comove("run", folder / "oil.toml", "--input", data, "--out", folder / "out")
-
-
-def finals(folder, output):
-    frame = pd.read_parquet(folder / output)
-    if "status" in frame:
-        frame = frame[frame["status"] == "final"]
-    return frame.reset_index(drop=True)
 
 
 @pytest.fixture(scope="module")
@@ -76,9 +69,8 @@ def test_kafka_on_three_partitions_gives_the_finals_of_the_file_run(
     tmp_path, broker, scheduler, data, whole
 ):
     with Deployment(tmp_path, broker.servers, scheduler, EXAMPLE["monitors"]) as deployment:
-        for partition, (name, prices) in enumerate(
-            pd.read_csv(data, index_col=0, float_precision="round_trip").items()
-        ):
+        table = pd.read_csv(data, index_col=0, dtype=str).map(float)  # Python rounds exactly
+        for partition, (name, prices) in enumerate(table.items()):
             ticks = [
                 {"series": name, "time": time, "value": value}
                 for time, value in prices.dropna().items()

@@ -56,19 +56,9 @@ def test_years_in_uneven_and_added_partitions_make_nothing_late(tmp_path, broker
         process = deployment.start()
         deployment.await_row(frame.index[1988])
 
-        deployment.admin.create_partitions([NewPartitions(deployment.topic, 5)])[
-            deployment.topic
-        ].result()
-        wait_for(
-            lambda: (
-                len(
-                    deployment.producer.list_topics(deployment.topic, 30)
-                    .topics[deployment.topic]
-                    .partitions
-                )
-                == 5
-            )
-        )
+        topic, producer = deployment.topic, deployment.producer
+        deployment.admin.create_partitions([NewPartitions(topic, 5)])[topic].result()
+        wait_for(lambda: len(producer.list_topics(topic, 30).topics[topic].partitions) == 5)
         deployment.send(ticks_of(frame[["a.1", "a.2"]][1990:]), partition=4)
         process.expect(f"{deployment.topic}:4")
         deployment.send(ticks_of(busy[24 * 1990 :]), partition=0)
@@ -85,15 +75,12 @@ def test_ticks_that_aged_out_unread_are_reported_and_the_rest_go_on(tmp_path, br
         deployment.send(ticks_of(frame[:10]))
         deployment.catch_up()
         deployment.send(ticks_of(frame[10:]))
-        (deleted,) = deployment.admin.delete_records(
-            [TopicPartition(deployment.topic, 0, 60)]
-        ).values()
+        admin, group = deployment.admin, f"{deployment.name}.monitor"
+        part = TopicPartition(deployment.topic, 0, 60)
+        (deleted,) = admin.delete_records([part]).values()
         deleted.result()
         # The monitor loop's place is kept with its state, so it outlives the group's offsets.
-        (deleted,) = deployment.admin.delete_consumer_groups(
-            [f"{deployment.name}.monitor"]
-        ).values()
-        deleted.result()
+        admin.delete_consumer_groups([group])[group].result()
         deployment.catch_up("--flush")
         (reject,) = deployment.read("rejects")
         assert reject["reason"] == "offsets 30 to 59 were deleted before they were read"
