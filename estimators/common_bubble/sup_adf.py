@@ -6,9 +6,24 @@ import numpy as np
 
 from estimators.core.compiled import Array, dense, kernel
 
-DRAWS = 2000
+DRAWS, _LANES = 2000, 250
+_PLACES = tuple(range(0, 7 * _LANES, _LANES))
 CHANCES = np.array([0.5, 0.3, 0.2, 0.15, 0.1, 0.05, 0.025, 0.01, 0.005])
 """The tail probabilities, for a single row, whose critical values a fit keeps."""
+
+
+@kernel
+def _signed_square(n: int, sx: float, sy: float, sxx: float, sxy: float, syy: float) -> float:
+    """Of the slope's t-ratio, from the sums over n steps. −∞ if x or y does not vary."""
+    cross = n * sxy - sx * sy
+    both = (n * sxx - sx * sx) * (n * syy - sy * sy)
+    square = (n - 2) * cross * abs(cross) / max(both - cross * cross, 1e-12 * both)
+    return square if both > 0.0 else -math.inf
+
+
+@kernel
+def _root(square: float) -> float:
+    return 0.0 if square == -math.inf else math.copysign(math.sqrt(abs(square)), square)
 
 
 @kernel
@@ -31,15 +46,8 @@ def sup_adf(values: Array, ends: np.ndarray, least: int, most: int) -> Array:
             sxy += x * y
             syy += y * y
             if n >= least:
-                cross = n * sxy - sx * sy
-                both = (n * sxx - sx * sx) * (n * syy - sy * sy)
-                if both > 0.0:
-                    left = max(both - cross * cross, 1e-12 * both)
-                    best = max(best, (n - 2) * cross * abs(cross) / left)
-        if best == -math.inf:
-            statistics[k] = 0.0 if end >= least else math.nan
-        else:
-            statistics[k] = math.copysign(math.sqrt(abs(best)), best)
+                best = max(best, _signed_square(n, sx, sy, sxx, sxy, syy))
+        statistics[k] = _root(best) if end >= least else math.nan
     return statistics
 
 
@@ -52,18 +60,39 @@ def critical_values(values: Array, least: int, most: int, seed: int) -> Array:
     steps = np.diff(values)[-most:]
     steps = np.resize(steps, max(least, len(steps)))
     coins = np.random.default_rng(seed).integers(0, 256, (DRAWS, len(steps) // 8 + 1), np.uint8)
-    draws = _redraw(dense(steps - steps.mean()), steps.mean(), coins, least)
+    centred, drift = dense(steps - steps.mean()), steps.mean()
+    parts = coins.reshape(-1, _LANES, coins.shape[1]).transpose(0, 2, 1).copy()
+    draws = np.concatenate([_redraw(centred, drift, part, least) for part in parts])
     return np.quantile(draws, 1 - CHANCES)
 
 
 @kernel
 def _redraw(steps: Array, drift: float, coins: np.ndarray, least: int) -> Array:
-    """The statistic of one walk for each line of `coins`, whose bits are the steps' signs."""
-    path, draws, end = np.empty(len(steps) + 1), np.empty(len(coins)), np.empty(1, np.int64)
-    path[0], end[0] = 0.0, len(steps)
-    for k in range(len(coins)):
-        for t in range(len(steps)):
-            heads = (coins[k, t >> 3] >> (t & 7)) & 1
-            path[t + 1] = path[t] + drift + (2.0 * heads - 1.0) * steps[t]
-        draws[k] = sup_adf(path, end, least, len(steps))[0]
-    return draws
+    """`sup_adf` of one walk for each column of `coins`, whose bits are the steps' signs.
+
+    The walks go backwards abreast, and their sums lie at fixed distances in one array. That lets
+    the compiler work on several at once.
+    """
+    level, sx, sy, sxx, sxy, syy, best = _PLACES
+    sums = np.empty(best + _LANES)
+    for k in range(len(sums)):
+        sums[k] = 0.0 if k < best else -math.inf
+    for n in range(1, len(steps) + 1):
+        t = len(steps) - n
+        bits, mask, step = coins[t >> 3], 1 << (t & 7), steps[t]
+        for k in range(_LANES):
+            y = drift + (step if bits[k] & mask else -step)
+            x = sums[level + k] = sums[level + k] - y
+            sums[sx + k] += x
+            sums[sy + k] += y
+            sums[sxx + k] += x * x
+            sums[sxy + k] += x * y
+            sums[syy + k] += y * y
+        for k in range(_LANES if n >= least else 0):
+            square = _signed_square(
+                n, sums[sx + k], sums[sy + k], sums[sxx + k], sums[sxy + k], sums[syy + k]
+            )
+            sums[best + k] = max(sums[best + k], square)
+    for k in range(best, best + _LANES):
+        sums[k] = _root(sums[k])
+    return sums[best:]

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from estimators import CommonBubble
-from estimators.common_bubble.sup_adf import CHANCES, critical_values, sup_adf
+from estimators.common_bubble.sup_adf import CHANCES, DRAWS, critical_values, sup_adf
 
 PATH = CommonBubble().simulate(200, 1, seed=4)
 VALUES, ENDS = PATH["s1"].to_numpy(copy=True), np.arange(200)
@@ -42,3 +42,12 @@ def test_bootstrap_values_have_their_size_under_drift_and_rising_volatility(drif
     )
     assert passed[CHANCES == 0.2] == pytest.approx(0.17, abs=0.09)
     assert 0.005 < passed[CHANCES == 0.05] < 0.09
+
+
+def test_the_bootstrap_is_the_statistic_of_walks_with_redrawn_signs():
+    steps = np.diff(VALUES)[-61:]
+    coins = np.random.default_rng(5).integers(0, 256, (DRAWS, 8), np.uint8)
+    signs = 2.0 * np.unpackbits(coins, axis=1, bitorder="little")[:, :61] - 1
+    walks = np.pad(steps.mean() + signs * (steps - steps.mean()), ((0, 0), (1, 0))).cumsum(axis=1)
+    draws = [sup_adf(walk, np.array([61]), 24, 61)[0] for walk in walks]
+    assert_allclose(critical_values(VALUES, 24, 61, 5), np.quantile(draws, 1 - CHANCES))
