@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,8 +21,6 @@ class Steps:
     """The E and M steps on one panel. `pools` numbers the series that share their loadings."""
 
     def __init__(self, layout: Layout, pools: np.ndarray) -> None:
-        from scipy.sparse import csr_array
-
         self.layout, self.pools = layout, pools
         rows, series = np.nonzero(layout.steps)
         cells = rows, layout.spans[series], layout.anchors[rows, series] + 1
@@ -31,12 +29,12 @@ class Steps:
         self.views = np.column_stack(np.unravel_index(keys, shape)) - [0, 0, 1]
         weights, values = 1 / layout.steps[rows, series], layout.values[rows, series]
         size = len(pools), len(keys)
-        self._weights = csr_array((weights, (series, view)), size)
-        self._values = csr_array((weights * values, (series, view)), size)
+        self._weights = _matrix(weights, series, view, size)
+        self._values = _matrix(weights * values, series, view, size)
         self._squares = np.bincount(series, weights * values**2, len(pools))
         self.counts = np.bincount(series, minlength=len(pools))
         self._log_steps = -float(np.log(weights).sum())
-        self._pooling = csr_array((np.ones(len(pools)), (pools, np.arange(len(pools)))))
+        self._pooling = _matrix(np.ones(len(pools)), pools, np.arange(len(pools)))
 
     def expect(self, system: System) -> tuple[float, Smoothed]:
         """The log-likelihood of `system`, and the moments under it."""
@@ -67,6 +65,14 @@ class Steps:
             ar=dense(system.ar + correction),
             impact=leading_root(cov, system.impact.shape[1]),
         )
+
+
+def _matrix(values: Array, rows: np.ndarray, columns: np.ndarray, shape: Any = None) -> Any:
+    """Sparse, unless so much of it is filled that BLAS multiplies it sooner."""
+    from scipy.sparse import csr_array
+
+    matrix = csr_array((values, (rows, columns)), shape)
+    return matrix.toarray() if 8 * matrix.nnz > math.prod(matrix.shape) else matrix
 
 
 def leading(matrix: Array, count: int) -> tuple[Array, Array]:
