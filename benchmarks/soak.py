@@ -1,21 +1,37 @@
 """Ten million ticks through Kafka with a rolling window: python -m benchmarks.soak [MILLIONS]
 
-Prints the process's memory and the state topic's size as it goes, and what a restart then costs.
+Prints as it goes the process's memory, the state topic's size and what restoring it would cost.
 """
 
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 
+from connectors.kafka.state import read_state
+from connectors.stored import by_monitor
+from pipeline.config import load_config
+from pipeline.live.service import cluster_of
+from pipeline.monitor.monitor import Monitor
 from tests.deployment import Deployment
 from tests.processes import Broker, resident_megabytes
 
 MONITORS, WIDTH, TICKS_A_ROW = 2, 10, 20
 MILLION = 10**6
+
+
+def restore_seconds(deployment: Deployment) -> float:
+    """The processor time of what a restart does: read the state topic, and rebuild the monitors."""
+    config, start = load_config(deployment.path), time.process_time()
+    states = read_state(cluster_of(config), list(range(config.kafka.partitions)))
+    for _, stored in states.values():
+        for name, state in by_monitor(stored).items():
+            assert Monitor(name, config.monitors[name], state).refits.tracker
+    return time.process_time() - start
 
 
 def main(millions: int = 10) -> None:
@@ -35,7 +51,8 @@ def main(millions: int = 10) -> None:
         Deployment(folder, broker.servers, 1, monitors) as deployment,
     ):
         process = deployment.start()
-        print("| Ticks | Memory | With Dask's worker | State topic |\n|---|---|---|---|")
+        print("| Ticks | Memory | With Dask's worker | State topic | Restoring |")
+        print("|---|---|---|---|---|")
         for million in range(millions):
             start = pd.Timestamp("2024-01-01", tz="UTC") + pd.Timedelta(seconds=million * seconds)
             times = pd.date_range(start, periods=seconds, freq="s")
@@ -56,13 +73,10 @@ def main(millions: int = 10) -> None:
             sizes = [resident_megabytes(pid) for pid in family]
             state = sum(f.stat().st_size for f in folder.glob("data/*.state-*/*.log")) / 2**20
             cells = " | ".join(f"{size:.0f} MB" for size in (sizes[0], sum(sizes), state))
-            print(f"| {million + 1} million | {cells} |", flush=True)
+            restoring = restore_seconds(deployment)
+            print(f"| {million + 1} million | {cells} | {restoring:.1f} s |", flush=True)
         assert process.stop() == 0
         assert not deployment.read("rejects")
-        process = deployment.start()
-        process.expect("The monitor loop has")
-        cost = sum(psutil.Process(process.popen.pid).cpu_times()[:2])
-        print(f"\nA restart then took {cost:.1f} s of processor time, imports included.")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,19 @@ def comove(*arguments, code=0, timeout=240, **options):
     return done
 
 
+def under_memory_cap(function, megabytes):
+    """Call it in a process that can map only so much more once it has imported its module."""
+    code = (
+        f"import resource, psutil; from {function.__module__} import {function.__name__} as run\n"
+        f"cap = psutil.Process().memory_info().vms + ({megabytes} << 20)\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); run()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0, done.stderr
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]

@@ -2,8 +2,6 @@
 
 import json
 import random
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -11,42 +9,29 @@ import pytest
 from connectors.feeds import Decoder, Feed
 from connectors.ticks import COLUMNS, EARLIEST, LATEST
 from tests.connectors.feeds.records import MILLISECONDS, TIME, Record, decode, listed, records_of
-from tests.processes import ROOT
+from tests.processes import under_memory_cap
 
 TICK = {"series": "wti", "time": TIME, "value": 79.2}
 
-UNDER_A_CAP = r"""
-import resource
-from pathlib import Path
-from tests.connectors.feeds.records import TIME, decode
 
-good = {"series": "wti", "time": TIME, "value": 79.2}
-decode(good, b"[")
-mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (mapped + (300 << 20),) * 2)
-row = b'{"time": "2024", "values": {%s}}' % b",".join(b'"%d":1' % k for k in range(200_000))
-for data in [
-    b" " * (64 << 20),
-    b"[" * (4 << 20),
-    b'{"series": "a", "time": "2024", "value": 1, "x": %s1%s}' % (b"[" * 10**6, b"]" * 10**6),
-    b"[" + b"{}," * 1_300_000 + b"{}]",
-    row,
-    b'["' + b'\\"[' * 10**6,
-]:
-    ticks, [reason] = decode(good, data, good)
-    assert len(ticks) == 2
-    print(reason)
-"""
+def oversized():
+    row = b'{"time": "2024", "values": {%s}}' % b",".join(b'"%d":1' % k for k in range(200_000))
+    nested = b'{"series": "a", "time": "2024", "value": 1, "x": %s1%s}'
+    for data, part in [
+        (b" " * (64 << 20), "limit is 4,194,304"),
+        (b"[" * (4 << 20), "32 deep"),
+        (nested % (b"[" * 10**6, b"]" * 10**6), "32 deep"),
+        (b"[" + b"{}," * 1_300_000 + b"{}]", "100,000 ticks"),
+        (row, "100,000 ticks"),
+        (b'["' + b'\\"[' * 10**6, "not valid JSON"),
+    ]:
+        ticks, [reason] = decode(TICK, data, TICK)
+        assert len(ticks) == 2
+        assert part in reason, reason
 
 
 def test_each_limit_rejects_under_a_memory_cap():
-    done = subprocess.run(
-        [sys.executable, "-c", UNDER_A_CAP], cwd=ROOT, capture_output=True, text=True, timeout=240
-    )
-    assert done.returncode == 0, done.stderr
-    expected = ["limit is 4,194,304", *["32 deep"] * 2, *["100,000 ticks"] * 2, "not valid JSON"]
-    for part, reason in zip(expected, done.stdout.splitlines(), strict=True):
-        assert part in reason
+    under_memory_cap(oversized, megabytes=500)
 
 
 def test_the_limit_on_nesting_is_exact_and_ignores_text():

@@ -31,10 +31,10 @@ def ns(time):
 def ticks_of(entries):
     """From tuples of series, time, value and, if wanted, released and id."""
     entries = [(*entry, None, None)[:5] for entry in entries]
-    names = list(dict.fromkeys(entry[0] for entry in entries))
+    names = {name: k for k, name in enumerate(dict.fromkeys(entry[0] for entry in entries))}
     return Ticks(
-        names=names,
-        series=np.array([names.index(entry[0]) for entry in entries]),
+        names=list(names),
+        series=np.array([names[entry[0]] for entry in entries]),
         time=np.array([ns(entry[1]) for entry in entries]),
         value=np.array([entry[2] for entry in entries], dtype=float),
         released=np.array([ns(entry[3]) for entry in entries]),
