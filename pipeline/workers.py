@@ -23,6 +23,12 @@ log = logging.getLogger(__name__)
 
 ATTEMPTS = 3
 """A fit that raises or kills its worker this often is reported as failed."""
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+}
+"""The local cluster has no dashboard, so what is sampled for one would only cost time."""
 
 
 @dataclass(eq=False)
@@ -125,6 +131,7 @@ class Workers:
         dask.config.set({"distributed.admin.low-level-log-length": 0})
         config = self._config
         if config.scheduler is None:
+            stack.enter_context(dask.config.set(_UNWATCHED))
             cluster = LocalCluster(
                 n_workers=config.workers or min(4, os.cpu_count() or 1),
                 threads_per_worker=1,
