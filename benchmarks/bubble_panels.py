@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from estimators.common_bubble.simulation import MARGIN, factor_path
 from estimators.common_bubble.sup_adf import sup_adf
 from estimators.core.compiled import Array, dense
-from estimators.core.model import series_names
+from estimators.core.simulation import series_names
 
 FITTED, WATCHED, PEAK = 120, 60, 167
 ROWS = FITTED + WATCHED

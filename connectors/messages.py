@@ -44,7 +44,7 @@ class Estimate(Message, frozen=True, kw_only=True):
     news: list[News] = []
 
 
-class ForecastItem(msgspec.Struct, frozen=True):
+class ForecastItem(msgspec.Struct, frozen=True, gc=False):
     series: str
     horizon: int
     target: datetime

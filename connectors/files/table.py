@@ -70,6 +70,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     flagged: bool = False
     """Numbers may be followed by Eurostat's flags, as in `3.1 p`."""
+    typed: bool = False
+    """A column has one type from its first row to its last."""
 
     def where(self, line: int) -> str:
         return f"{self.name} {self.unit} {line}"

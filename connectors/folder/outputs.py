@@ -65,7 +65,9 @@ class OutputFolder:
         with self._explained():
             for output, messages in by_output.items():
                 with (self.path / output / f".{name}").open("wb") as file:
-                    pq.write_table(to_table(output, messages), file, compression="zstd")
+                    table = to_table(output, messages)
+                    repeating = [field.name for field in table.schema if field.type != pa.float64()]
+                    pq.write_table(table, file, compression="zstd", use_dictionary=repeating)
                     file.flush()
                     os.fsync(file.fileno())
                 _sync(self.path / output)

@@ -61,13 +61,23 @@ def to_table(output: str, messages: Sequence[Message]) -> pa.Table:
         repeats.append(count)
     lines = pa.array(np.repeat(np.arange(len(messages)), np.array(repeats, dtype=np.int64)))
     arrays = [
-        pa.array(own[name], kind)
+        _array(own[name], kind)
         if name in own
         else pa.array([_flat(getattr(m, name)) for m in messages], kind).take(lines)
         for name, kind in columns.items()
     ]
     schema = pa.schema(columns, metadata={"comove.schema": str(SCHEMA_VERSION)})
     return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _array(cells: list[Any], kind: pa.DataType) -> pa.Array:
+    if kind != _TIME:
+        return pa.array(cells, kind)
+    # Arrow is slow to convert a time with a zone, and few of them differ.
+    places = {time: place for place, time in enumerate(set(cells))}
+    return pa.array(list(places), kind).take(
+        np.fromiter(map(places.get, cells), np.int64, len(cells))
+    )
 
 
 def _flat(value: Any) -> Any:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from estimators.core.checks import DataError, as_panel, unfit_series
 from estimators.core.compiled import Array
+from estimators.core.simulation import series_names
 from estimators.core.threads import one_thread
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         seed: int = 0,
     ) -> pd.DataFrame:
         """Draw a panel. `params` are named as in a fit, and those left out get typical values."""
-        names = [f"s{k + 1}" for k in range(series)] if isinstance(series, int) else list(series)
+        names = series_names(series)
         values = self._simulate(rows, names, params or {}, np.random.default_rng(seed))
         return pd.DataFrame(values, columns=names)
 

@@ -3,6 +3,7 @@
 A `budget` is the accepted chance of any false `alert` in `BUDGET_ROWS` rows, over all subjects.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -49,8 +50,7 @@ def outlier(series: Sequence[str], errors: Array, chance: float, budget: float) 
     fewest, at most five, that make up half of their sum of squares.
     """
     level = level_of(chance, budget)
-    squares = np.nan_to_num(errors) ** 2
-    if level is None or level == "hold" or not squares.any():
+    if level is None or level == "hold" or not (squares := np.nan_to_num(errors) ** 2).any():
         return []
     order = np.argsort(-squares, kind="stable")
     count = min(5, 1 + int(np.searchsorted(np.cumsum(squares[order]), squares.sum() / 2)))
@@ -71,14 +71,15 @@ def dislocations(
     `gaps` are in the units of the data (NaN where unknown) and `spreads` are their usual sizes.
     """
     signals = []
-    for name, gap, spread, chance in zip(series, gaps, spreads, chances, strict=True):
-        level = None if np.isnan(gap) else level_of(chance, budget, len(series))
+    lines = zip(series, gaps.tolist(), spreads.tolist(), chances.tolist(), strict=True)
+    for name, gap, spread, chance in lines:
+        level = None if math.isnan(gap) else level_of(chance, budget, len(series))
         if level is not None:
             side = "above" if gap > 0 else "below"
             message = (
                 f"{name} is {abs(gap):.3g} {side} its common trend, "
                 f"{abs(gap) / spread:.1f} times its usual distance."
             )
-            evidence = {"gap": float(gap), "usual": float(spread), "probability": float(chance)}
+            evidence = {"gap": gap, "usual": spread, "probability": chance}
             signals.append(Signal("dislocation", name, level, message, evidence))
     return signals

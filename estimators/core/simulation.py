@@ -1,11 +1,15 @@
-"""The parameters that a caller gives to `simulate`."""
+"""The series and parameters that a caller gives to `simulate`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from estimators.core.compiled import dense
+
+
+def series_names(series: int | Sequence[str]) -> list[str]:
+    return [f"s{k + 1}" for k in range(series)] if isinstance(series, int) else list(series)
 
 
 def refuse_unknown(given: Collection[str], known: Collection[str]) -> None:

@@ -59,6 +59,7 @@ class View:
         self._scales = np.array([treatment.scale for treatment in treatments])
         self._divisors = np.where([recipe.keeps_units for recipe in recipes], self._scales, 1.0)
         self.logged = np.array([recipe == Recipe(True) for recipe in recipes], dtype=bool)
+        self._differenced = np.array([bool(recipe.steps) for recipe in recipes], dtype=bool)
         groups = defaultdict(list)
         for place, (recipe, treatment) in enumerate(zip(recipes, treatments, strict=True)):
             groups[recipe, treatment.every].append(place)
@@ -83,10 +84,9 @@ class View:
 
     def published(self, row: int) -> Array:
         """One row in the units of the forecasts. Levels come back to the bit."""
-        values = self.undo(self.rows(row, row + 1)[0])
-        for (recipe, _), places in self._groups.items():
-            if not recipe.steps:
-                values[places] = self._rows.values[row, self.columns[places]]
+        values: Array = self._rows.values[row, self.columns]
+        if self._differenced.any():
+            values = np.where(self._differenced, self.undo(self.rows(row, row + 1)[0]), values)
         return values
 
     def due(self, starts: Integers) -> np.ndarray:

@@ -106,6 +106,8 @@ class Replay:
         for _, _, routed in self._routed(zone, list(cursors)) if cursors else ():
             for name, ticks in routed:
                 seen[name] = seen[name].past(ticks[: cursors[name].count - seen[name].count])
+            if all(seen[name].count == cursor.count for name, cursor in cursors.items()):
+                break
         for name in names:
             same = name in cursors and seen[name] == cursors[name]
             self._feeds[name] = Feed(

@@ -45,7 +45,7 @@ def history(monitor):
 
 
 def published(path):
-    table = pd.read_csv(path, index_col=0, float_precision="round_trip").iloc[1:].dropna(how="all")
+    table = pd.read_csv(path, index_col=0).iloc[1:].dropna(how="all")
     return table.set_axis(pd.to_datetime(table.index))
 
 

@@ -41,6 +41,8 @@ def _from_the_rest(
     table: Table, first_line: int, columns: Mapping[int, Evidence], notes: list[str]
 ) -> str:
     for block in table.blocks():
+        if table.typed and not any(is_text(block.column(index)) for index in columns):
+            break
         block = block.since(first_line)
         for index, evidence in columns.items():
             if is_text(block.column(index)):

@@ -40,7 +40,8 @@ def table_of(path: Path, name: str, label: tuple[str, str, str]) -> Table:
     for block in blocks(head_rows(len(fields))):
         head += map(list, zip(*(as_text(c).to_pylist() for c in block.columns), strict=True))
         break
-    return Table(name, "row", label, head, list(range(len(head))), blocks, True, notes=notes)
+    lines = list(range(len(head)))
+    return Table(name, "row", label, head, lines, blocks, True, typed=True, notes=notes)
 
 
 def _name(name: str) -> str:

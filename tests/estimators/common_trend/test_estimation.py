@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.common_trend import PAPER_OIL, PAPER_RMSE, coverage, filtering_errors
 from estimators import DataError
-from estimators.common_trend import CommonTrend, sandwich
+from estimators.common_trend import CommonTrend, inference
 from estimators.common_trend.first_stage import long_run
 from estimators.common_trend.invertibility import invertibility
 from estimators.common_trend.recursion import Recursion
@@ -80,7 +80,7 @@ def test_first_stage_errors_match_the_spread_of_the_estimates(method):
 def test_wide_panels_get_nearly_the_same_errors_by_the_short_way(monkeypatch):
     panel = CommonTrend().simulate(1500, 4, seed=6)
     exact = CommonTrend().fit(panel)
-    monkeypatch.setattr(sandwich, "WIDEST", 3)
+    monkeypatch.setattr(inference, "WIDEST", 3)
     short = CommonTrend().fit(panel)
     for name in ("alpha", "tau", "ar", "cov"):
         assert_allclose(short.std_errors[name], exact.std_errors[name], rtol=0.2)
