@@ -1,0 +1,78 @@
+"""What programs may rely on is listed in surface.txt, to which a release can only add."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import msgspec
+import typer
+
+import estimators
+import pipeline
+from connectors.messages import OUTPUTS
+from estimators import MODELS, Filter, Fit, Forecast, Model, Signal
+from pipeline.cli.app import app
+from pipeline.config import Config, parse_config
+from pipeline.web.probes import probe_routes
+from pipeline.web.vitals import Vitals
+
+INTERNAL = {"fit_type", "least_values", "named_series", "for_panel", "state"}
+INTERNAL |= {"filter_type", "filter_before", "published", "constants"}
+"""As docs/python.md says."""
+
+
+def called(function):
+    """With the arguments that may be given by position before the `*`."""
+    words = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in words:
+            words.append("*")
+        words += [] if name == "self" else [name]
+    return f"{function.__name__}({','.join(words)})"
+
+
+def members(kind):
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    names = {*dir(kind), *kind.__annotations__, *(field.name for field in fields)} - INTERNAL
+    found = {name: getattr(kind, name, None) for name in sorted(names) if name[0] != "_"}
+    return [called(value) if inspect.isfunction(value) else name for name, value in found.items()]
+
+
+def python():
+    for package in (estimators, pipeline):
+        yield package.__name__, package.__all__
+    yield "function", [called(pipeline.backtest)]
+    for kind in (Model, Fit, Filter, Forecast, Signal, pipeline.Backtest):
+        yield kind.__name__, members(kind)
+    for model in dict(sorted(MODELS.items())).values():
+        kinds = {Model: model, Fit: model.fit_type, Filter: model.fit_type.filter_type}
+        for base, kind in kinds.items():
+            if own := [name for name in members(kind) if name not in members(base)]:
+                yield kind.__name__, own
+
+
+def keys(path, shape):
+    if fields := getattr(shape, "fields", ()):
+        yield path, [field.encode_name for field in fields]
+    for field in fields:
+        yield from keys(f"{path}.{field.encode_name}", field.type)
+    inner = [getattr(shape, name, None) for name in ("item_type", "value_type", "type")]
+    for each in filter(None, [*inner, *getattr(shape, "types", ())]):
+        yield from keys(path, each)
+
+
+def surface():
+    yield from python()
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"comove {name}", [word for parameter in command.params for word in parameter.opts]
+    for name, shape in {"config": Config, **OUTPUTS}.items():
+        yield from keys(name, msgspec.inspect.type_info(shape))
+    monitor = {"series": ["*"], "every": "1d", "model": {"kind": "common-trend"}}
+    vitals = Vitals(parse_config({"name": "x", "monitors": {"m": monitor}}))
+    yield "routes", [route.path for route in probe_routes(vitals)]
+    yield "metrics", [m.name for m in vitals.registry.collect() if m.name.startswith("comove")]
+
+
+def test_the_public_surface_is_the_listed_one():
+    found = [f"{owner}: {' '.join(names)}" for owner, names in surface()]
+    assert found == Path(__file__).with_name("surface.txt").read_text().splitlines()
