@@ -3,7 +3,6 @@
 import subprocess
 import time
 import tracemalloc
-from dataclasses import dataclass
 from pathlib import Path
 from sys import executable
 
@@ -21,14 +20,8 @@ from pipeline.monitor.monitor import Monitor
 
 MODEL = {"kind": "score-factor", "factors": 1, "errors": "gaussian"}
 FITTED, STEPS = 200, 60
-
-
-@dataclass(frozen=True)
-class Costs:
-    tick: float
-    row: float
-    restart: float
-    megabytes: float
+SIZES = ((50, 1000, 2), (500, 1000, 2), (50, 10_000, 2), (50, 1000, 20))
+"""Series, rows and monitors."""
 
 
 def batch(values: np.ndarray, first_row: int, offset: int = 0) -> journal.Batch:
@@ -52,49 +45,52 @@ def step(monitor: Monitor, record: journal.Batch) -> dict[str, bytes | None]:
     return changes
 
 
-def costs(series: int, rows: int, count: int) -> Costs:
-    settings = {
-        "series": ["*"],
-        "every": "1s",
-        "model": MODEL,
-        "refit": {"after": FITTED, "every": 10**6},
-    }
-    config = parse_config({"name": "x", "monitors": {"m": settings}}).monitors["m"]
-    values = ScoreFactor(factors=1).simulate(rows + STEPS, series).to_numpy()
-    stored = step(Monitor("m", config), batch(values[:rows], 0))
-    stored = {key: value for key, value in stored.items() if value is not None}
+class Trial:
+    """Monitors of one size, with what it cost to restore them."""
 
-    def restored() -> list[Monitor]:
-        monitors = [Monitor("m", config, stored) for _ in range(count)]
-        for monitor in monitors:
-            step(monitor, batch(values[rows - 1 : rows, :1] + 1, rows - 1, 1))
-        return monitors
+    def __init__(self, series: int, rows: int, count: int) -> None:
+        refits = {"after": FITTED, "every": 10**6}
+        settings = {"series": ["*"], "every": "1s", "model": MODEL, "refit": refits}
+        config = parse_config({"name": "x", "monitors": {"m": settings}}).monitors["m"]
+        values = ScoreFactor(factors=1).simulate(rows + STEPS, series).to_numpy()
+        stored = step(Monitor("m", config), batch(values[:rows], 0))
+        stored = {key: value for key, value in stored.items() if value is not None}
 
-    restart = seconds(restored, repeats=2)
-    tracemalloc.start()
-    monitors = restored()
-    held = tracemalloc.get_traced_memory()[0] / 2**20
-    tracemalloc.stop()
-    times = np.empty((STEPS, 2))
-    for k, row in enumerate(range(rows, rows + STEPS)):
-        records = (batch(values[row : row + 1], row), batch(values[row : row + 1, :1] + 1, row, 1))
-        for kind, record in enumerate(records):
-            start = time.perf_counter()
+        def restored() -> list[Monitor]:
+            monitors = [Monitor("m", config, stored) for _ in range(count)]
             for monitor in monitors:
+                step(monitor, batch(values[rows - 1 : rows, :1] + 1, rows - 1, 1))
+            return monitors
+
+        self.restart = seconds(restored, repeats=2)
+        tracemalloc.start()
+        self._monitors = restored()
+        self.megabytes = tracemalloc.get_traced_memory()[0] / 2**20
+        tracemalloc.stop()
+        self._values, self._rows = values, iter(range(rows, rows + STEPS))
+
+    def next_row(self) -> tuple[float, float]:
+        """The seconds that one more tick takes, and those of the row before it."""
+        row, times = next(self._rows), []
+        values = self._values[row : row + 1]
+        for record in (batch(values, row), batch(values[:, :1] + 1, row, 1)):
+            start = time.perf_counter()
+            for monitor in self._monitors:
                 step(monitor, record)
-            times[k, kind] = time.perf_counter() - start
-    row_cost, tick_cost = np.median(times, axis=0)
-    return Costs(tick_cost, row_cost, restart, held)
+            times.append(time.perf_counter() - start)
+        return times[1], times[0]
 
 
 def main() -> None:
     cap_threads()
+    trials = [Trial(*size) for size in SIZES]
+    # The sizes take turns, so that a change in the machine's speed falls on all alike.
+    costs = np.median([[trial.next_row() for trial in trials] for _ in range(STEPS)], axis=0)
     print("| Series | Rows | Monitors | A tick for each | A row for each | Restart | Memory |")
     print("|---|---|---|---|---|---|---|")
-    for size in ((50, 1000, 2), (500, 1000, 2), (50, 10_000, 2), (50, 1000, 20)):
-        found = costs(*size)
-        times = " | ".join(map(span, (found.tick, found.row, found.restart)))
-        print("| {:,} | {:,} | {} |".format(*size), f"{times} | {found.megabytes:.1f} MB |")
+    for size, trial, own in zip(SIZES, trials, costs, strict=True):
+        times = " | ".join(map(span, (*own, trial.restart)))
+        print("| {:,} | {:,} | {} |".format(*size), f"{times} | {trial.megabytes:.1f} MB |")
     command = [Path(executable).with_name("comove"), "--help"]
     print(f"\ncomove --help: {span(seconds(lambda: subprocess.check_output(command)))}\n")
 
