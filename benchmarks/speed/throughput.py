@@ -1,12 +1,15 @@
 """Kafka to Kafka, exactly once: ten minutes of one tick a second from each of 1,000 series.
 
-Each side runs in a process of its own, timed from its first record to its last commit.
+Each side runs in a process of its own, timed from its first record to its last commit. comove and
+the bare loop take turns, and the middle time of each counts.
 """
 
 import json
 import multiprocessing
+import statistics
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime
@@ -29,7 +32,7 @@ from pipeline.config import load_config
 from pipeline.live.service import Service, cluster_of
 from pipeline.monitor.monitor import Monitor
 
-SECONDS = 601
+SECONDS, ROUNDS = 601, 3
 TICKS = SECONDS * len(market.NAMES)
 START = pd.Timestamp("2024-03-01T15:00:00Z")
 
@@ -143,10 +146,15 @@ def comparisons() -> Iterator[Comparison]:
             deployment.send(
                 {"series": name, "time": stamp, "value": value} for name, value in pairs
             )
-        found = {}
-        for side in (bare_loop, bare_loop, comove, quix):  # the first warms the broker up
+        runs = defaultdict(list)
+        for number, side in enumerate([bare_loop, *[bare_loop, comove] * ROUNDS, quix]):
+            if side is comove:  # under a new name, it starts afresh
+                deployment.name = deployment.config["name"] = f"run{number}"
+                deployment.save()
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                found[side] = pool.submit(_measured, side, deployment.path).result()
+                runs[side].append(pool.submit(_measured, side, deployment.path).result())
+        del runs[bare_loop][0]  # it warmed the broker up
+        found = {side: statistics.median_low(each) for side, each in runs.items()}
         theirs = [json.loads(record.value()) for record in deployment.records("quix")]
         for name, ours in deployment.finals()["estimates"].items():
             trend = [message["values"]["trend"] for message in theirs if message["monitor"] == name]

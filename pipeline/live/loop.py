@@ -89,6 +89,7 @@ class Loop:
                     log.info("The %s loop has %s", self.role, ", ".join(numbers) or "no partitions")
                 else:
                     self.step(records)
+                    records.clear()  # or they would live through the next poll
                 if time.monotonic() >= self._next_look:
                     self.look()
                     positions = self.member.positions()

@@ -42,8 +42,8 @@ def cluster_of(config: Config) -> Cluster:
 def _tune_interpreter() -> None:
     # A commit passes between threads many times, and each pass may wait this long for the GIL.
     sys.setswitchinterval(0.0005)
-    # A poll makes thousands of records, which would else set off collections that find nothing.
-    gc.set_threshold(50_000)
+    # A full poll makes 100,000 objects, which would else set off collections that find nothing.
+    gc.set_threshold(150_000)
 
 
 class Service:
