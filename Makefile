@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 BENCH ?= score_factor trend_cycle common_bubble throughput latency replay growth
+
+# The test tools are installed uncompiled, as most of their modules are never imported.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint stack bench
 
@@ -38,7 +41,7 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing comove and its test tools into $(VENV)"
-	$(PIP) --editable '.[dev]'
+	$(PIP) --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.product
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
