@@ -25,12 +25,13 @@ def comove(*arguments, code=0, timeout=240, **options):
     return done
 
 
-def under_memory_cap(function, megabytes):
-    """Call it in a process that can map only so much more once it has imported its module."""
+def under_memory_cap(function, megabytes, warm_up=None):
+    """Call it in a process that can map only so much more than its module and `warm_up` need."""
     code = (
-        f"import resource, psutil; from {function.__module__} import {function.__name__} as run\n"
-        f"cap = psutil.Process().memory_info().vms + ({megabytes} << 20)\n"
-        "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); run()"
+        f"import resource, psutil, {function.__module__} as module\n"
+        + (f"module.{warm_up.__name__}()\n" if warm_up else "")
+        + f"cap = psutil.Process().memory_info().vms + ({megabytes} << 20)\n"
+        f"resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); module.{function.__name__}()"
     )
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, timeout=240

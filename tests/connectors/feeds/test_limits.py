@@ -14,6 +14,10 @@ from tests.processes import under_memory_cap
 TICK = {"series": "wti", "time": TIME, "value": 79.2}
 
 
+def first_use():
+    decode(TICK, b"[")
+
+
 def oversized():
     row = b'{"time": "2024", "values": {%s}}' % b",".join(b'"%d":1' % k for k in range(200_000))
     nested = b'{"series": "a", "time": "2024", "value": 1, "x": %s1%s}'
@@ -31,7 +35,7 @@ def oversized():
 
 
 def test_each_limit_rejects_under_a_memory_cap():
-    under_memory_cap(oversized, megabytes=500)
+    under_memory_cap(oversized, megabytes=300, warm_up=first_use)
 
 
 def test_the_limit_on_nesting_is_exact_and_ignores_text():

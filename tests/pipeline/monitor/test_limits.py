@@ -10,8 +10,8 @@ START = pd.Timestamp("2020-01-01", tz="UTC")
 UNFITTED = {"every": "1s", "refit": {"after": 100_000, "window": 100_000}, "provisional": False}
 
 
-def rows(count, name="s0"):
-    return [(name, START.value + k * 10**9, 1.0) for k in range(count)]
+def rows(count):
+    return [("s0", START.value + k * 10**9, 1.0) for k in range(count)]
 
 
 def series(count):
