@@ -62,11 +62,6 @@ class Ticks:
             self.position[which],
         )
 
-    def take(self, places: Integers) -> "Ticks":
-        """As `self[places]`, and quicker for many."""
-        columns = {name: getattr(self, name).take(places) for name in COLUMNS}
-        return Ticks(names=self.names, sources=self.sources, **columns)
-
     @property
     def progress(self) -> Integers:
         """When each tick became known: its `released` time if it has one, else its `time`."""

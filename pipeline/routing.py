@@ -46,7 +46,7 @@ class Routes:
             if whole:
                 yield name, ticks
             elif last > first:
-                yield name, ticks.take(chosen[first:last])
+                yield name, ticks[chosen[first:last]]
 
     def _index(self, names: Sequence[str]) -> None:
         """List the monitors of each series, but for those that take every one."""
