@@ -140,9 +140,9 @@ class Assembly:
 
     def _note_fresh(self, placed: Placed, fresh: np.ndarray) -> None:
         start, column = placed.start[fresh], placed.column[fresh]
-        order = np.argsort(start, kind="stable")
-        start, column = start[order], column[order]
-        starts = _distinct(start)
+        if len(starts := _distinct(start)) > 1:
+            order = np.argsort(start, kind="stable")
+            start, column = start[order], column[order]
         edges = itertools.pairwise([*start.searchsorted(starts).tolist(), len(start)])
         for row, (first, last) in zip(starts.tolist(), edges, strict=True):
             flags, columns = self.changed[row].fresh, column[first:last]

@@ -155,10 +155,10 @@ class Monitor:
     def _read_ticks(self, batch: journal.Batch) -> None:
         """Either move the watermark to the next tick, or take the ticks up to its next move."""
         plan = self._plan = self._plan or self._plan_for(batch)
-        stretch = plan.stretch(self.inbox.place.tick)
-        if stretch.open_from > self.head.open_from:
-            self._move(stretch.open_from)
+        if (open_from := plan.open_at(self.inbox.place.tick)) > self.head.open_from:
+            self._move(open_from)
             return
+        stretch = plan.stretch(self.inbox.place.tick)
         self._add(stretch.placed)
         clock, watermark = self._clock, self.head.watermark
         row_closes = clock.after(clock.start(stretch.progress)) + self._grace.nominal

@@ -55,25 +55,28 @@ class Plan:
         shows = (earliest < np.maximum(self.open_from, open_from)) | provisional
         return replace(self, cuts=np.union1d(self.cuts, np.flatnonzero(shows) + 1))
 
+    def open_at(self, tick: int) -> int:
+        """Earlier rows close before this tick of the batch goes in."""
+        return int(self.open_from[self._step(tick)])
+
     def stretch(self, tick: int) -> "Stretch":
         """From this tick of the batch up to the next cut."""
-        first = tick - self.offset
-        step = int(self.firsts.searchsorted(first, "right")) - 1
+        first, step = tick - self.offset, self._step(tick)
         cut = int(self.cuts[self.cuts.searchsorted(step, "right")])
         last = int(self.firsts[cut])
         return Stretch(
             self.placed[first:last],
-            open_from=int(self.open_from[step]),
             progress=int(self.progress[first:last].max()),
             watermark=int(self.watermarks[cut - 1]),
         )
+
+    def _step(self, tick: int) -> int:
+        return int(self.firsts.searchsorted(tick - self.offset, "right")) - 1
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
     placed: Placed
-    open_from: int
-    """Earlier rows close before these ticks go in."""
     progress: int
     watermark: int
     """These two are as they stand after the last tick."""
