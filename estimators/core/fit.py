@@ -99,6 +99,10 @@ class Fit:
             return "its filter is not invertible"
         return None
 
+    def warnings(self) -> list[str]:
+        """Sentences on what is doubtful about a fit that can still be used, each with its fix."""
+        return []
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of `summary`, by title."""
         raise NotImplementedError
@@ -118,7 +122,7 @@ class Fit:
             "converged": "yes" if self.converged else "NO",
             "invertible": "yes" if self.invertible else "NO",
         }
-        return Summary.of(repr(self.model), facts, self.tables())
+        return Summary.of(repr(self.model), facts, self.tables(), self.warnings())
 
     def plot(self, series: str | None = None) -> "Figure":
         """The filtered states as a Plotly figure.

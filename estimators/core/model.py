@@ -30,6 +30,8 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     kind: ClassVar[str]
     fit_type: ClassVar[Any]
     """The model's subclass of `Fit`."""
+    alert_kinds: ClassVar[tuple[str, ...]] = ()
+    """The kinds of `Signal` that a model from another package adds to the built-in ones."""
 
     def __init_subclass__(cls) -> None:
         cls.kind = re.sub(r"(?<!^)(?=[A-Z])", "-", cls.__name__).lower()

@@ -1,7 +1,7 @@
 """A fit's tables, as text and as HTML."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,11 +20,18 @@ class Summary(str):
 
     @classmethod
     def of(
-        cls, title: str, facts: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+        cls,
+        title: str,
+        facts: Mapping[str, Any],
+        tables: Mapping[str, pd.DataFrame],
+        warnings: Sequence[str] = (),
     ) -> "Summary":
         line = ", ".join(f"{name} {value}" for name, value in facts.items())
         text = [f"{title}\n{line}"]
         page = [_STYLE, f"<h3>{html.escape(title)}</h3><p>{html.escape(line)}</p>"]
+        for warning in warnings:
+            text.append(f"Warning: {warning}")
+            page.append(f"<p><strong>Warning:</strong> {html.escape(warning)}</p>")
         for name, table in tables.items():
             text.append(f"{name}\n{table.to_string(float_format=_number, na_rep='')}")
             page.append(f"<h4>{html.escape(name)}</h4>")

@@ -8,6 +8,7 @@ import pandas as pd
 from estimators.core.compiled import Array, dense
 from estimators.core.groups import membership
 from estimators.core.model import Map
+from estimators.core.trending import trending_series
 from estimators.score_factor import alignment
 from estimators.score_factor.candidates import ROUGH, Candidate, by_bic
 from estimators.score_factor.fit import ScoreFactorFit
@@ -62,6 +63,7 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         "by_factors": compared,
         "wild": wild.sum(axis=0),
         "stuck": [series[i] for i in _stuck(chosen)],
+        "trending": trending_series(panel),
     }
     if earlier:
         likeness = alignment.correlations(earlier.run(sample.rows).factors, paths)

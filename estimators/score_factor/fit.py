@@ -9,6 +9,7 @@ import pandas as pd
 from estimators.core.checks import DataError
 from estimators.core.compiled import dense
 from estimators.core.fit import Fit
+from estimators.core.trending import trending_warnings
 from estimators.score_factor import invertibility
 from estimators.score_factor.filter import ScoreFactorFilter
 from estimators.score_factor.likelihood import Sample
@@ -89,6 +90,9 @@ class ScoreFactorFit(Fit):
                 'leave it out, or set errors = "gaussian"'
             )
         return super().problem()
+
+    def warnings(self) -> list[str]:
+        return trending_warnings(self.diagnostics.get("trending", []))
 
     def published(self) -> dict[str, Any]:
         """A refit adds each factor's correlation with its forerunner, as `likeness`."""
