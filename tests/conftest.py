@@ -1,10 +1,10 @@
 import os
-import shutil
 from pathlib import Path
 
 import pytest
 
 from tests.processes import ROOT, Broker, dask_cluster
+from tests.programs import need
 
 # The tests start hundreds of short-lived processes, and keep several idle clusters.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -27,8 +27,9 @@ def reference():
 
 @pytest.fixture(scope="session")
 def java():
-    if not (shutil.which("java") and shutil.which("mvn")):
-        pytest.skip("Kafka needs Java 17 and Maven: apt-get install default-jre-headless maven")
+    """What the scripts in deploy/kafka run."""
+    for program in ("java", "mvn", "bash", "python3"):
+        need(program)
 
 
 @pytest.fixture(scope="session")

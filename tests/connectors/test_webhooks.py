@@ -12,6 +12,7 @@ from slack_sdk.models.blocks import Block, SectionBlock
 from connectors.messages import Alert, json_schema
 from connectors.webhooks import DeliveryError, Webhook, send
 from tests.processes import Process, free_port, listening, wait_for
+from tests.programs import need
 from tests.security.certificates import make_certificates
 from tests.security.endpoint import Endpoint
 
@@ -82,7 +83,7 @@ def test_alertmanager_follows_an_episode_from_start_to_end(tmp_path):
     port = free_port()
     url = f"http://127.0.0.1:{port}/api/v2/alerts"
     command = [
-        "prometheus-alertmanager",
+        need("prometheus-alertmanager"),
         f"--config.file={tmp_path / 'config.yml'}",
         f"--storage.path={tmp_path}",
         f"--web.listen-address=127.0.0.1:{port}",

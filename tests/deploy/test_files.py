@@ -1,11 +1,8 @@
 """No container runs here. Each file goes to the schema or the parser that would get it."""
 
 import re
-import shutil
 import subprocess
-import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 import typer.main
@@ -16,8 +13,9 @@ from pipeline.cli.app import app
 from pipeline.config import load_config
 from pipeline.web.access import OPEN_PATHS, TOKEN_VARIABLE
 from tests.processes import ROOT
+from tests.programs import need
 
-DEPLOY, TOOLS = ROOT / "deploy", Path(sys.executable).parent
+DEPLOY = ROOT / "deploy"
 KUBERNETES, PROMETHEUS = DEPLOY / "kubernetes", DEPLOY / "prometheus"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
@@ -53,7 +51,7 @@ def parsed(program, command, *arguments):
 
 
 def test_the_dockerfile_passes_hadolint_and_ends_as_the_pods_user():
-    check(TOOLS / "hadolint", DEPLOY / "Dockerfile")
+    check(need("hadolint"), DEPLOY / "Dockerfile")
     user = int(re.findall(r"^USER (.+)", (DEPLOY / "Dockerfile").read_text(), re.M)[-1])
     assert {pod["spec"]["securityContext"]["runAsUser"] for pod in PODS.values()} == {user} != {0}
 
@@ -69,7 +67,7 @@ def test_the_image_gets_all_that_the_package_is_built_from():
 
 
 def test_compose_follows_its_specification_and_publishes_only_on_loopback():
-    check(TOOLS / "check-jsonschema", "--builtin-schema", "compose-spec", DEPLOY / "compose.yaml")
+    check(need("check-jsonschema"), "--builtin-schema", "compose-spec", DEPLOY / "compose.yaml")
     ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
     assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
 
@@ -107,7 +105,7 @@ def test_kafka_accepts_the_settings_in_compose(java, tmp_path):
 
 
 def test_the_manifests_follow_the_kubernetes_schemas():
-    said = check(TOOLS / "kubernetes-validate", "--strict", "-k", "1.31", *MANIFESTS)
+    said = check(need("kubernetes-validate"), "--strict", "-k", "1.31", *MANIFESTS)
     assert said.count("INFO") == len(OBJECTS), said
 
 
@@ -138,8 +136,7 @@ def test_the_pods_config_loads_with_the_secret_that_the_docs_make(monkeypatch):
 
 
 def test_promtool_passes_the_rules_and_each_one_fires_in_a_test():
-    if not shutil.which("promtool"):
-        pytest.skip("the alert rules need promtool: apt-get install prometheus")
+    need("promtool")
     check("promtool", "check", "config", "--syntax-only", PROMETHEUS / "prometheus.yml")
     check("promtool", "check", "rules", PROMETHEUS / "rules.yml")
     check("promtool", "test", "rules", PROMETHEUS / "rules_test.yml")

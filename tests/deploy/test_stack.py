@@ -12,6 +12,7 @@ import psutil
 from confluent_kafka import Consumer, TopicPartition
 
 from tests.processes import ROOT, Process, wait_for
+from tests.programs import need
 
 STACK = [sys.executable, ROOT / "deploy/stack.py"]
 
@@ -80,7 +81,7 @@ def test_ticks_flow_from_the_feed_to_estimates_and_ctrl_c_stops_it_all(java, tmp
 def test_a_service_that_fails_is_named_and_the_others_are_stopped(tmp_path):
     tools = tmp_path / "bin"
     tools.mkdir()
-    (tools / "bash").symlink_to("/bin/bash")
+    (tools / "bash").symlink_to(need("bash"))
     with stack(tmp_path, env=os.environ | {"PATH": str(tools)}) as process:
         assert process.popen.wait(120) == 1
     assert "error: kafka ended with code 2" in process.output()

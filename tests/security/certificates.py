@@ -2,6 +2,8 @@
 
 import subprocess
 
+from tests.programs import need
+
 KEY_PASSWORD = "s3cret-of-the-key"
 
 
@@ -12,7 +14,8 @@ def make_certificates(folder):
     """
 
     def openssl(command):
-        subprocess.run(["openssl", *command.split()], cwd=folder, check=True, capture_output=True)
+        arguments = [need("openssl"), *command.split()]
+        subprocess.run(arguments, cwd=folder, check=True, capture_output=True)
 
     signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
     for name, options in {

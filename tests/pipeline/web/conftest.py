@@ -1,11 +1,10 @@
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from connectors.folder import OutputFolder
 from pipeline.config.load import parse_config
 from pipeline.web.site import open_site
+from tests.programs import need
 
 
 @pytest.fixture(autouse=True)
@@ -33,8 +32,7 @@ def site(config, folder):
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("the page is tested in Chromium: apt-get install chromium")
+    chromium = need("chromium")
     expect.set_options(timeout=90_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)

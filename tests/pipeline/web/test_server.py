@@ -1,5 +1,4 @@
 import base64
-import shutil
 import subprocess
 import time
 from urllib.parse import urlsplit
@@ -14,6 +13,7 @@ from pipeline.web.site import open_site
 from pipeline.workers import Workers
 from tests.pipeline.web.outputs import get, overview, row, samples, total
 from tests.processes import wait_for
+from tests.programs import need
 
 PRIVATE = ["/", "/api/overview", "/api/monitor?name=oil", "/static/main.js", "/metrics"]
 
@@ -110,10 +110,8 @@ def test_metrics_tell_what_the_run_did(site, config):
         ("watermark_age_seconds", {"monitor": "oil"}, pytest.approx(3600, abs=300)),
     ]:
         assert total(found, f"comove_{name}", **labels) == value, name
-    if not shutil.which("promtool"):
-        pytest.skip("the metrics are linted by promtool: apt-get install prometheus")
     text = get(site.url, "/metrics").text
-    subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
+    subprocess.run([need("promtool"), "check", "metrics"], input=text, text=True, check=True)
 
 
 def test_a_damaged_part_is_reported_and_read_once_it_is_mended(site, folder):
