@@ -1,6 +1,6 @@
 """The four steps, from a panel to a fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,8 @@ from estimators.multilevel_factor.inference import Conditions
 from estimators.multilevel_factor.recursion import Recursion
 from estimators.multilevel_factor.steps import Level, Target, persistence
 
-if TYPE_CHECKING:
-    from estimators.multilevel_factor.model import MultilevelFactor
 
-
-def estimate(model: "MultilevelFactor", panel: pd.DataFrame, seed: int) -> MultilevelFactorFit:
+def estimate(model: Any, panel: pd.DataFrame, seed: int) -> MultilevelFactorFit:
     refuse_huge(panel)
     names, group = membership(model.groups, list(panel.columns))
     rows, count = dense(panel), panel.shape[1]
