@@ -1,6 +1,6 @@
 """The two stages, from a panel to a fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,6 @@ from estimators.core.compiled import Array, dense
 from estimators.core.model import Map
 from estimators.core.tails import pareto_tail, refuse_huge, row_size, student_tail
 
-if TYPE_CHECKING:
-    from estimators.common_trend.model import CommonTrend
-
 COLD_EVERY = 4
 """One seed in this many searches from the cold starts as well as from a good warm one."""
 STORED_CELLS = 10_000
@@ -28,7 +25,7 @@ STORED_CELLS = 10_000
 
 
 def estimate(
-    model: "CommonTrend", panel: pd.DataFrame, seed: int, start: CommonTrendFit | None, map: Map
+    model: Any, panel: pd.DataFrame, seed: int, start: CommonTrendFit | None, map: Map
 ) -> CommonTrendFit:
     refuse_huge(panel)
     first = long_run(model, panel)
@@ -75,7 +72,7 @@ def estimate(
 
 
 def _search(
-    model: "CommonTrend",
+    model: Any,
     likelihood: Likelihood,
     fixed: dict[str, Any],
     warm: dict[str, Any] | None,

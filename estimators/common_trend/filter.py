@@ -1,5 +1,6 @@
 """The live filter, with its forecasts and signals."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class CommonTrendFilter(Filter):
             self._errors[:] = self._bootstrap(horizon)
         errors, variances = self._errors[0][:, :horizon], self._errors[1][:horizon]
         scale = np.sqrt(1 + self._doubt(self._unseen()) * self._memory**ahead / variances)
-        return ScaledForecast(mean, scale, lambda levels: sorted_quantiles(errors, levels))
+        return ScaledForecast(mean, scale, partial(sorted_quantiles, errors))
 
     def _bootstrap(self, horizon: int) -> list[Array]:
         """Sorted errors (path by horizon by series) from resampled rows, and their variances.

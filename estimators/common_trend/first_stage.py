@@ -2,16 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array
-
-if TYPE_CHECKING:
-    from estimators.common_trend.model import CommonTrend
 
 LEAST_OVERLAP = 20
 
@@ -25,7 +22,7 @@ class LongRun:
     """Standard errors are NaN for what is fixed, not estimated."""
 
 
-def long_run(model: "CommonTrend", panel: pd.DataFrame) -> LongRun:
+def long_run(model: Any, panel: pd.DataFrame) -> LongRun:
     first, count = panel.iloc[:, 0].to_numpy(), panel.shape[1]
     found = LongRun(np.ones(count), np.zeros(count), *np.full((2, count), np.nan))
     for position, name in enumerate(panel.columns[1:], 1):
@@ -44,9 +41,7 @@ def long_run(model: "CommonTrend", panel: pd.DataFrame) -> LongRun:
     return found
 
 
-def _regress(
-    model: "CommonTrend", target: Array, first: Array, shared: np.ndarray
-) -> tuple[Array, Array]:
+def _regress(model: Any, target: Array, first: Array, shared: np.ndarray) -> tuple[Array, Array]:
     columns = [first, np.ones(len(first))] if model.intercept else [first]
     if model.first_stage == "dols":
         # Saikkonen (1991) needs the leads and lags to grow more slowly than the cube root.

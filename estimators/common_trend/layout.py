@@ -1,15 +1,12 @@
 """Paired maps between the second stage's parameters and the vector that the optimiser moves."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from estimators.common_trend.kernels import OUTER_KNOT
 from estimators.core.compiled import Array
-
-if TYPE_CHECKING:
-    from estimators.common_trend.model import CommonTrend
 
 TAU = {"spline": (1.03, 4.0), "mixture": (1.0, 50.0)}
 """Below 1.021 the spline turns down, and would push the trend away from distant data."""
@@ -19,12 +16,12 @@ WEIGHT = (0.02, 0.98)
 GAIN = (1e-3, 20.0)
 
 
-def ar_shape(model: "CommonTrend", count: int) -> tuple[int, ...]:
+def ar_shape(model: Any, count: int) -> tuple[int, ...]:
     """The shape of `params["ar"]` for `count` series."""
     return (model.lags, count, count)[: 1 + ("scalar", "diagonal", "full").index(model.ar)]
 
 
-def typical_shape(model: "CommonTrend") -> dict[str, float]:
+def typical_shape(model: Any) -> dict[str, float]:
     """Moderate values for the parameters of g."""
     if model.update == "mixture":
         return {"tau": 4.0, "weight": model.weight or 0.5}
@@ -41,7 +38,7 @@ class Block(NamedTuple):
 class Layout:
     """Centred on `start`: the covariance is C M M' C', where C is the root of the start's."""
 
-    def __init__(self, model: "CommonTrend", start: Mapping[str, Any], tame: bool = False) -> None:
+    def __init__(self, model: Any, start: Mapping[str, Any], tame: bool = False) -> None:
         self.start = start
         self.root = np.linalg.cholesky(start["cov"])
         self.lower = np.tril_indices(len(self.root))

@@ -1,7 +1,7 @@
 """Stage 2: one climb of the quasi-likelihood, and the points to climb from."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from estimators.common_trend.likelihood import Likelihood
 from estimators.common_trend.recursion import Recursion, companions
 from estimators.core.compiled import Array
 
-if TYPE_CHECKING:
-    from estimators.common_trend.model import CommonTrend
-
 STARTS = ((0.15, 0.9), (0.7, 0.8), (0.5, 0.2))
 """Gain and persistence. A slow trend with long cycles, or a quick one, can each be a peak."""
 FLAT = 1e-3
@@ -22,7 +19,7 @@ FLAT = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    model: "CommonTrend"
+    model: Any
     likelihood: Likelihood
     start: dict[str, Any]
     tame: bool = False
@@ -41,7 +38,7 @@ class Peak:
         return self.converged and self.invertible
 
 
-def cold_starts(model: "CommonTrend", likelihood: Likelihood, fixed: dict[str, Any]) -> list[dict]:
+def cold_starts(model: Any, likelihood: Likelihood, fixed: dict[str, Any]) -> list[dict]:
     values, loadings = likelihood.values, fixed["loadings"]
     count, starts = len(loadings), []
     for gain, persistence in STARTS if model.lags else STARTS[:2]:

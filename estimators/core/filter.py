@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from estimators.core.checks import DataError, refuse_infinities
-from estimators.core.compiled import Array, dense
+from estimators.core.compiled import Array
 from estimators.core.forecast import Forecast
+from estimators.core.labels import in_series_order
 from estimators.core.plain import from_plain, to_plain
 from estimators.core.signals import DEFAULT_BUDGET, Signal
 
@@ -16,7 +16,8 @@ from estimators.core.signals import DEFAULT_BUDGET, Signal
 class Filter:
     """Stands before the first row when made from a fit; `Fit.filter` gives one after the last.
 
-    A subclass's `__init__` derives its constants from the fit, and sets `names` and `state`.
+    A subclass writes `_run` and `_forecast`, and maybe `signals`. Its `__init__` derives its
+    constants from the fit, and sets `names` and `state`.
     Everything that moves lives in the arrays of `state`: a copy of those is a copy of the filter.
     """
 
@@ -43,7 +44,10 @@ class Filter:
         return []
 
     def update(self, row: Any) -> Array:
-        """Move over one row (in column order, NaN for missing) and return its estimates."""
+        """Move over one row (NaN for missing) and return its estimates.
+
+        A Series or a dict is matched by label, and a row without labels is in column order.
+        """
         return self._run(self._checked(row, 1)[np.newaxis])[0]
 
     def peek(self, row: Any) -> Array:
@@ -72,9 +76,7 @@ class Filter:
 
     def _checked(self, given: Any, dimensions: int) -> Array:
         series = self.fit.series
-        if isinstance(given, pd.Series | pd.DataFrame) and set(given.keys()) == set(series):
-            given = given[series]
-        values = dense(given)
+        values = in_series_order(given, series)
         if values.ndim != dimensions or values.shape[-1] != len(series):
             raise DataError(
                 f"expected {len(series)} values per row, one for each of {series}, "

@@ -2,19 +2,21 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from estimators.core import wald
 from estimators.core.checks import DataError, as_panel
 from estimators.core.filter import Filter
+from estimators.core.future import following_labels
 from estimators.core.model import Model
 from estimators.core.plain import from_plain, to_plain
 from estimators.core.plot import panels, plot_states, series_panels
-from estimators.core.summary import Summary
+from estimators.core.summary import Summary, parameter_table
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -36,9 +38,9 @@ class Fit:
     model: Any
     frame: pd.DataFrame
     params: dict[str, Any]
-    std_errors: dict[str, Any]
-    constants: dict[str, Any]
-    diagnostics: dict[str, Any]
+    std_errors: dict[str, Any] = dataclasses.field(default_factory=dict)
+    constants: dict[str, Any] = dataclasses.field(default_factory=dict)
+    diagnostics: dict[str, Any] = dataclasses.field(default_factory=dict)
     loglik: float
     n_params: int
     n_rows: int
@@ -60,6 +62,15 @@ class Fit:
     def bic(self) -> float:
         return math.log(self.n_rows) * self.n_params - 2 * self.loglik
 
+    @property
+    def pvalues(self) -> dict[str, Any]:
+        """Two-sided normal p-values against zero, for the parameters in `std_errors`."""
+        return wald.pvalues(self.params, self.std_errors)
+
+    def conf_int(self, alpha: float = 0.05) -> dict[str, Any]:
+        """Normal intervals of level 1 − `alpha`: a (lower, upper) pair for each of `std_errors`."""
+        return wald.intervals(self.params, self.std_errors, alpha)
+
     @cached_property
     def states(self) -> pd.DataFrame:
         """The filtered paths, as known after each row."""
@@ -71,6 +82,21 @@ class Fit:
         live = self.filter_type(self)
         live.advance(self.frame)
         return live
+
+    def forecast(self, horizon: int, levels: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+        """The `horizon` rows after `frame`, by date, with columns by statistic and then series.
+
+        So `table["mean"]` and `table["95%"]` are each laid out like the data.
+        """
+        if self.frame.empty:
+            raise DataError("this fit has no rows to forecast from: `apply` it to some")
+        forecast = self.filter().forecast(horizon)
+        cells = np.hstack([forecast.mean, *forecast.quantiles(levels)])
+        statistics = ["mean", *(f"{100 * level:.10g}%" for level in levels)]
+        columns = pd.MultiIndex.from_product(
+            [statistics, self.series], names=["statistic", "series"]
+        )
+        return pd.DataFrame(cells, following_labels(self.frame.index, horizon), columns)
 
     def filter_before(self, times: pd.Index) -> Any:
         """A filter that stands before rows with these labels, wherever they start."""
@@ -105,7 +131,7 @@ class Fit:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of `summary`, by title."""
-        raise NotImplementedError
+        return {"Parameters": parameter_table(self.params, self.std_errors)}
 
     def published(self) -> dict[str, Any]:
         """What a monitor publishes as this fit's `params`."""

@@ -2,6 +2,7 @@
 
 import builtins
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from estimators.core.checks import DataError, as_panel, unfit_series
 from estimators.core.compiled import Array
+from estimators.core.registry import model_type, register
 from estimators.core.simulation import series_names
 from estimators.core.threads import one_thread
 
@@ -20,22 +22,24 @@ if TYPE_CHECKING:
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Runs a module-level function on each of a list of independent tasks, and keeps their order."""
 
-MODELS: dict[str, type["Model"]] = {}
-"""Every model by its `kind`. A subclass of `Model` enters on import."""
+
+class ConvergenceWarning(UserWarning):
+    """A fit's search stopped short of a peak. `fit.converged` says the same."""
 
 
 class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Subclasses declare their options as fields, and implement `_fit` and `_simulate`."""
+    """Subclasses declare their options as fields, and write `_fit` and maybe `_simulate`."""
 
     kind: ClassVar[str]
+    """The class's name in kebab case, unless the class sets it."""
     fit_type: ClassVar[Any]
     """The model's subclass of `Fit`."""
     alert_kinds: ClassVar[tuple[str, ...]] = ()
     """The kinds of `Signal` that a model from another package adds to the built-in ones."""
 
     def __init_subclass__(cls) -> None:
-        cls.kind = re.sub(r"(?<!^)(?=[A-Z])", "-", cls.__name__).lower()
-        MODELS[cls.kind] = cls
+        cls.kind = vars(cls).get("kind") or re.sub(r"(?<!^)(?=[A-Z])", "-", cls.__name__).lower()
+        register(cls)
 
     def __post_init__(self) -> None:
         # msgspec checks types only when it decodes. Options given in Python get the same check.
@@ -66,7 +70,16 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         if unfit := unfit_series(panel, self.least_values()):
             raise DataError("; ".join(f"series {name!r} {why}" for name, why in unfit.items()))
         with one_thread():
-            return self._fit(panel, seed=seed, start=start, map=map)
+            fit = self._fit(panel, seed=seed, start=start, map=map)
+        if not fit.converged:
+            warnings.warn(
+                f"{type(self).__name__} did not converge, so its estimates may be wrong. Give it "
+                "more rows or fewer factors or lags, check that the series have the transform "
+                "that the model needs, or go on from this fit with `start=fit`.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return fit
 
     def _fit(self, panel: pd.DataFrame, *, seed: int, start: Any, map: Map) -> "Fit":
         raise NotImplementedError
@@ -87,11 +100,18 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     def _simulate(
         self, rows: int, series: list[str], given: Mapping[str, Any], rng: np.random.Generator
     ) -> Array:
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} does not simulate")
 
     def least_values(self) -> int:
         """How many observed values a series needs before it can be fitted."""
         return 24
+
+    def redundant_series(self, panel: pd.DataFrame) -> dict[str, str]:
+        """The series that would spoil this model's fit, each with its reason: "is a sum of …".
+
+        A monitor leaves them out.
+        """
+        return {}
 
     def named_series(self) -> dict[str, list[str]]:
         """The series names and globs that the options mention, by option."""
@@ -110,7 +130,5 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> "Model":
         options = dict(data)
-        kind = options.pop("kind", None)
-        if kind not in MODELS:
-            raise ValueError(f"model kind {kind!r} is not one of {', '.join(sorted(MODELS))}")
-        return msgspec.convert(options, MODELS[kind])
+        model = model_type(options.pop("kind", None))
+        return msgspec.convert(options, model)

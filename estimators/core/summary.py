@@ -4,6 +4,7 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 # Jupyter styles tables itself, but other notebooks and saved pages do not.
@@ -45,6 +46,23 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self._html
+
+
+def parameter_table(params: Mapping[str, Any], errors: Mapping[str, Any]) -> pd.DataFrame:
+    """Each number of `params` on a line of its own, for a fit that has no tables of its own."""
+    columns = {"estimate": _by_label(params), "s.e.": _by_label(errors)}
+    return pd.DataFrame(columns, index=list(columns["estimate"]))
+
+
+def _by_label(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    found = {}
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            found |= _by_label(value, f"{prefix}{name}.")
+        else:
+            for cell, number in np.ndenumerate(value):
+                found[f"{prefix}{name}{list(cell) or ''}"] = number
+    return found
 
 
 def _number(value: float) -> str:

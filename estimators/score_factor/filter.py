@@ -1,5 +1,6 @@
 """The live filter, with its forecasts, densities and signals."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class ScoreFactorFilter(Filter):
         return ScaledForecast(
             self.fit.constants["centers"] + self._units * means,
             self._units * self._uncertainty.scales(memory[kernels.MISSED], horizon),
-            lambda levels: self._uncertainty.shape(levels, horizon),
+            partial(self._uncertainty.shape, horizon=horizon),
         )
 
     def log_density(self, row: Any) -> float:

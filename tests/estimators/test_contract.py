@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from estimators import MODELS, DataError, Filter, Fit, Model
 
 CASES = [
     case
     for kind in sorted(MODELS)
+    if MODELS[kind].__module__.startswith("estimators.")
     for case in importlib.import_module(f"tests.estimators.{kind.replace('-', '_')}.cases").CASES
 ]
 LIVE_ROWS = 30
@@ -117,6 +119,51 @@ def test_saved_fit_comes_back_whole(fit):
     pd.testing.assert_frame_equal(restored.states, fit.states, check_exact=True, check_freq=False)
     assert restored.summary() == fit.summary()
     assert Model.from_dict(through_json(fit.model.to_dict())) == fit.model
+
+
+def test_results_survive_pickling(fit, ragged):
+    live = fit.filter()
+    live.run(ragged[:8])
+    forecast = live.forecast(3)
+    results = fit.model, fit, fit.summary(), live, forecast, live.signals()
+    model, twin, summary, twin_live, twin_forecast, signals = pickle.loads(pickle.dumps(results))
+    assert (model, signals) == (fit.model, live.signals())
+    assert twin.to_dict() == fit.to_dict()
+    assert summary._repr_html_() == fit.summary()._repr_html_()
+    assert_array_equal(twin_forecast.quantiles([0.1]), forecast.quantiles([0.1]))
+    assert_array_equal(twin_live.run(ragged[8:]), live.run(ragged[8:]))
+
+
+def test_the_forecast_table_is_dated_and_labelled(fit, frame):
+    table, forecast = fit.forecast(4, [0.025, 0.9]), fit.filter().forecast(4)
+    assert table.index.equals(frame.index[-LIVE_ROWS:][:4])
+    assert list(table["mean"]) == fit.series
+    assert_array_equal(table["mean"], forecast.mean)
+    assert_array_equal([table["2.5%"], table["90%"]], forecast.quantiles([0.025, 0.9]))
+
+
+def test_intervals_and_pvalues_follow_the_standard_errors(fit):
+    def check(params, errors, intervals, pvalues):
+        assert errors.keys() == intervals.keys() == pvalues.keys()
+        for name, error in errors.items():
+            if isinstance(error, dict):
+                check(params[name], error, intervals[name], pvalues[name])
+            else:
+                law = stats.norm(params[name], np.where(error > 0, error, 1e-300 + error))
+                assert_allclose(intervals[name], law.interval(0.9), atol=1e-12)
+                tail = np.minimum(law.cdf(0), law.sf(0))
+                assert_allclose(pvalues[name], np.where(error > 0, 2 * tail, pvalues[name]))
+
+    check(fit.params, fit.std_errors, fit.conf_int(0.1), fit.pvalues)
+
+
+def test_a_labelled_row_is_matched_by_label_or_refused(fit, frame):
+    row = frame.iloc[-LIVE_ROWS]
+    live = fit.filter()
+    for given in (row[::-1], row[::-1].to_dict(), row.reset_index(drop=True), list(row)):
+        assert_array_equal(live.peek(given), live.peek(row.to_numpy()))
+    with pytest.raises(DataError, match=f"'typo' is not a series.*'{row.index[0]}' is not among"):
+        live.update(row.rename({row.index[0]: "typo"}))
 
 
 def test_looking_changes_nothing(fit, ragged):
