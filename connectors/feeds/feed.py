@@ -27,7 +27,7 @@ class Avro(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             raise ValueError("give either `registry`, a URL, or `schema`, the path of a file")
         if (self.username is None) != (self.password is None):
             raise ValueError("`username` and `password` go together")
-        if self.registry is not None and not _is_url(self.registry):
+        if self.registry is not None and not is_plain_url(self.registry):
             raise ValueError(
                 "registry: write it as https://host:port, with any credentials in `username` and "
                 "`password`"
@@ -85,7 +85,7 @@ def _check(key: str, paths: Iterable[str]) -> None:
             raise ValueError(f"{key}: only `ticks` goes through an array with []")
 
 
-def _is_url(text: str) -> bool:
+def is_plain_url(text: str) -> bool:
     try:
         url = urlsplit(text)
         whole = url.scheme in ("http", "https") and url.hostname and url.port != 0

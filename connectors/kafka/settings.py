@@ -2,15 +2,18 @@
 
 import re
 import ssl
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
 from connectors.errors import InputError
 from connectors.feeds import Feed
+from connectors.feeds.feed import is_plain_url
+from connectors.kafka import overrides
 
 TOPIC = re.compile(r"[A-Za-z0-9._-]{1,249}")
+Text = Annotated[str, Meta(min_length=1)]
 
 
 class Tls(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -54,9 +57,43 @@ class Tls(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
 
 
 class Sasl(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
-    username: Annotated[str, Meta(min_length=1)]
-    password: Annotated[str, Meta(min_length=1)]
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"] = (
+        "PLAIN"
+    )
+    username: Text | None = None
+    password: Text | None = None
+    token_url: Text | None = None
+    """Where OAUTHBEARER gets its tokens, by OAuth's client credentials grant."""
+    client_id: Text | None = None
+    client_secret: Text | None = None
+    scope: Text | None = None
+    token_ca: Text | None = None
+    token_file: Text | None = None
+    """In place of `token_url`: a token that something else keeps fresh."""
+    extensions: dict[str, str] = {}
+
+    def __post_init__(self) -> None:
+        required, optional, way = ["username", "password"], [], str(self.mechanism)
+        if self.mechanism == "AWS_MSK_IAM":
+            required = []
+        elif self.mechanism == "OAUTHBEARER" and self.token_file:
+            required, optional, way = ["token_file"], ["extensions"], "token_file"
+        elif self.mechanism == "OAUTHBEARER":
+            required = ["token_url", "client_id", "client_secret"]
+            optional = ["scope", "token_ca", "extensions"]
+        for key in self.__struct_fields__:
+            if getattr(self, key) and key not in ("mechanism", *required, *optional):
+                raise ValueError(f"{key}: it does not go with {way}")
+        for key in required:
+            if not getattr(self, key):
+                raise ValueError(f"{key}: this key is required with {way}")
+        if self.token_url and not is_plain_url(self.token_url):
+            raise ValueError("token_url: write it as https://host/path, without credentials")
+        for key, value in self.extensions.items():  # RFC 7628, section 3.1
+            if key == "auth" or not re.fullmatch("[A-Za-z]+", key):
+                raise ValueError(f"extensions: {key!r} must be letters only, and not 'auth'")
+            if not re.fullmatch("[ -~]+", value):
+                raise ValueError(f"extensions.{key}: expected printable ASCII")
 
     def __repr__(self) -> str:
         return f"Sasl(mechanism={self.mechanism!r})"
@@ -73,6 +110,10 @@ class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     tls: Tls | None = None
     sasl: Sasl | None = None
     feeds: dict[str, Feed] = {}
+    client: dict[str, Any] = {}
+    """kafka-python's options, by its names."""
+    topic_settings: dict[str, dict[str, Any]] = {}
+    """For the topics that comove creates: under `all`, or under the end of a topic's name."""
 
     def __post_init__(self) -> None:
         for address in self.addresses:
@@ -87,6 +128,13 @@ class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
         for topic in self.feeds:
             if topic not in self.topics:
                 raise ValueError(f"feeds: {topic!r} is not one of the topics {self.topics}")
+        if self.sasl and self.sasl.mechanism == "AWS_MSK_IAM" and not self.tls:
+            raise ValueError("tls: AWS_MSK_IAM needs a [kafka.tls] table, which may be empty")
+        overrides.check_client(self.client)
+        overrides.check_topic_settings(self.topic_settings)
+
+    def client_options(self, kind: overrides.ClientKind) -> dict[str, Any]:
+        return overrides.client_options(self.client, kind)
 
     @property
     def addresses(self) -> list[str]:
