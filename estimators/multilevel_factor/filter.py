@@ -1,6 +1,7 @@
 """The live filter, with its forecasts and signals."""
 
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,12 @@ from estimators.core.compiled import Array
 from estimators.core.filter import Filter
 from estimators.core.signals import DEFAULT_BUDGET, Signal, outlier
 from estimators.core.tails import row_size, tail_chance
-from estimators.multilevel_factor.forecast import SplitForecast, standard_quantiles, variances_ahead
+from estimators.multilevel_factor.forecast import (
+    SplitForecast,
+    means_ahead,
+    standard_quantiles,
+    variances_ahead,
+)
 from estimators.multilevel_factor.recursion import Recursion
 
 
@@ -25,18 +31,20 @@ class MultilevelFactorFilter(Filter):
 
     def _forecast(self, horizon: int) -> SplitForecast:
         recursion, constants, state = self._recursion, self.fit.constants, self.state
-        scales, count = constants["scales"], len(recursion.rho)
-        later = self.copy()._run(np.full((horizon - 1, count), np.nan))
-        factors = np.vstack([state["factors"], later])
-        decay = recursion.rho ** np.arange(horizon)[:, None]
+        scales, steps = constants["scales"], np.arange(horizon)[:, None]
+        carry = constants.get("carry", recursion.rho)
+        common, group = recursion.explained(state["factors"] * recursion.gamma**steps)
+        if "carry" in constants:
+            means = means_ahead(recursion, carry, state["factors"][None], state["last"])
+            own = np.vstack(list(islice(means, horizon))) - common - group
+        else:  # a fit of the first release
+            own = carry ** (steps + 1) * state["residuals"]
+        common, group, own = scales * common, scales * group, scales * own
         level = np.tile(constants["centres"], (horizon, 1))
-        common = scales * recursion.loadings * factors[:, :1]
-        group = scales * recursion.group_loadings * factors[:, 1 + recursion.group]
-        own = scales * recursion.rho * decay * state["residuals"]
 
-        newest = self.fit.params["variances"]
+        newest = constants["error_variances"][0]
         variances = variances_ahead(constants["error_variances"], horizon)
-        variances += newest * state["doubt"] * decay**2
+        variances += newest * state["doubt"] * carry ** (2 * steps)
         return SplitForecast(
             mean=level + common + group + own,
             scale=scales * np.sqrt(variances),

@@ -1,6 +1,6 @@
 """A fitted multilevel factor model: its tables, responses and rankings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,13 @@ import pandas as pd
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.core.fit import Fit
+from estimators.core.trending import trending_warnings
 from estimators.multilevel_factor.filter import MultilevelFactorFilter
 from estimators.multilevel_factor.recursion import Recursion, unpack_cov
+from estimators.multilevel_factor.residuals import by_series, jointly
 
 PUBLISHED_HORIZONS = [0, 1, 4, 12]
+TEST_LAGS = 9
 
 
 class MultilevelFactorFit(Fit):
@@ -29,12 +32,25 @@ class MultilevelFactorFit(Fit):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """The one-step errors u in the units of the data, NaN where a series is missing."""
+        """The paper's innovations u in the units of the data, NaN where a series is missing."""
         recursion = self._recursion
         innovations = recursion.run(
             dense(self.frame), self.constants, recursion.first_state()
         ).innovations
         return pd.DataFrame(innovations * self.constants["scales"], self.frame.index, self.series)
+
+    def residual_tests(self, lags: int = TEST_LAGS) -> pd.DataFrame:
+        """By series, whether its innovations are uncorrelated up to `lags`, and normal."""
+        return by_series(self.residuals.iloc[1:], lags)
+
+    def joint_residual_tests(
+        self, lags: int = TEST_LAGS, series: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The same of all `series` together, on the rows that hold them all (Table B.8)."""
+        names = self.series if series is None else list(series)
+        if absent := [name for name in names if name not in self.series]:
+            raise DataError(f"series {absent[0]!r} is not in the fit")
+        return jointly(self.residuals[names].iloc[1:], lags, self.model.ar * len(names))
 
     def impulse_responses(
         self, group: str, horizon: int = 12, *, generalized: bool = False, cumulative: bool = False
@@ -100,6 +116,9 @@ class MultilevelFactorFit(Fit):
         table["propagation share"] = 1 - table["innovations"] / table["series"]
         table.loc["covariation share"] = (1 - table.iloc[1] / table.iloc[0]).iloc[:2]
         return table
+
+    def warnings(self) -> list[str]:
+        return super().warnings() + trending_warnings(self.diagnostics.get("trending", []))
 
     def published(self) -> dict[str, Any]:
         responses = self._responses(PUBLISHED_HORIZONS[-1], generalized=True, cumulative=True)

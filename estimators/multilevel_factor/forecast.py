@@ -1,12 +1,21 @@
-"""Forecasts that say where they come from, and the shape of their errors."""
+"""Forecasts that say where they come from, and the shape of their errors.
 
+A forecast starts from a series' last value, and each row closes a fixed share of the way to what
+the factors explain: y_{t+1} = x_{t+1} + c (y_t − x_{t+1}), with x = λ f + κ g and c the `carry`.
+The paper's residual y_t − x_t will not do here. It holds the surprise that has just moved the
+factors, which would then count twice.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from estimators.core.compiled import Array
 from estimators.core.forecast import ScaledForecast
 from estimators.multilevel_factor.recursion import Paths, Recursion
+from estimators.multilevel_factor.steps import persistence
 
 SCORES = np.linspace(-2.5, 2.5, 21)
 """The normal scores at which a fit keeps the quantiles of each series' errors."""
@@ -24,10 +33,25 @@ class SplitForecast(ScaledForecast):
     common: Array
     group: Array
     own: Array
-    """What is left of each series' last residual."""
+    """What is left of each series' last value."""
 
 
-def error_variances(recursion: Recursion, paths: Paths, values: Array) -> Array:
+def carry_of(recursion: Recursion, paths: Paths, values: Array) -> Array:
+    """Each series' c, by least squares on the rows that follow one of its values."""
+    explained = np.add(*recursion.explained(paths.factors[:-1]))
+    return persistence(values[1:] - explained, values[:-1] - explained)
+
+
+def means_ahead(recursion: Recursion, carry: Array, factors: Array, last: Array) -> Iterator[Array]:
+    """The standardised forecasts of each next row, from each line of `factors` and `last`."""
+    while True:
+        explained = np.add(*recursion.explained(factors))
+        last = explained + carry * (last - explained)
+        yield last
+        factors = recursion.gamma * factors
+
+
+def error_variances(recursion: Recursion, carry: Array, paths: Paths, values: Array) -> Array:
     """By `HORIZONS` and series: the mean squared errors of forecasts from every fitted row.
 
     The variances that the fitted equations imply are several times too large at a distance: in
@@ -35,8 +59,8 @@ def error_variances(recursion: Recursion, paths: Paths, values: Array) -> Array:
     """
     overall = np.nanmean(values**2, axis=0)
     variances = []
-    forecasts = recursion.drive(np.zeros((HORIZONS[-2], 1)), paths)
-    for horizon, forecast in enumerate(forecasts, 1):
+    forecasts = means_ahead(recursion, carry, paths.factors, paths.values)
+    for horizon, forecast in enumerate(islice(forecasts, int(HORIZONS[-2])), 1):
         if horizon in HORIZONS:
             squares = (values[horizon:] - forecast[:-horizon]) ** 2
             counts = (~np.isnan(squares)).sum(axis=0)
@@ -60,7 +84,7 @@ def shapes_of(errors: Array) -> Array:
     """The quantiles of standardised `errors` at `SCORES`, by series."""
     from scipy.special import ndtr
 
-    return np.nanquantile(errors - np.nanmean(errors, axis=0), ndtr(SCORES), 0, method="weibull")
+    return np.nanquantile(errors, ndtr(SCORES), 0, method="weibull")
 
 
 def standard_quantiles(shapes: Array, newest: Array, levels: Array) -> Array:

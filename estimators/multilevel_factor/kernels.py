@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from estimators.core.compiled import Array, kernel
+from estimators.core.robust import row_scale
 
 FARTHEST = 1e9
 """A value counts for at most this many standard deviations, so that nothing can overflow."""
@@ -30,23 +31,40 @@ def forward(
     lam: Array,
     kappa: Array,
     rho: Array,
+    carry: Array,
+    bound: float,
+    rests: bool,
     factors: Array,
     eps: Array,
     doubt: Array,
     errors: Array,
+    last: Array,
     u: Array,
-    residuals: Array,
+    values: Array,
     estimates: Array,
 ) -> None:
-    """Move `factors` (f, then each g), `eps`, `doubt` and `errors` over `rows`.
+    """Move `factors` (f, then each g), `eps`, `doubt`, `errors` and `last` over `rows`.
 
     `doubt` is the variance that a gap adds to a series' next u, as a share of the usual one.
-    `errors` are the last row's u with that share taken out.
+    `errors` are the last row's u with that share taken out. `last` is each series' latest value,
+    or its forecast while it is missing.
+
+    In the means, a value counts for at most `bound` spreads times the row's own scale. With
+    `rests`, an empty row holds no surprise for any factor.
     """
-    means = np.empty(len(factors))
+    means, sizes_now = np.empty(len(factors)), np.empty(rows.shape[1])
     for t in range(rows.shape[0]):
         for k in range(len(factors)):
             means[k] = 0.0
+        empty, limit = rests, bound
+        for i in range(rows.shape[1]):
+            sizes_now[i] = min(abs(rows[t, i] - centres[i]) / (scales[i] * spreads[i]), FARTHEST)
+            if math.isnan(rows[t, i]):
+                sizes_now[i] = math.nan
+            else:
+                empty = False
+        if bound < math.inf:
+            limit *= row_scale(sizes_now)
         for i in range(rows.shape[1]):
             s = group[i]
             common = lam[i] * factors[0]
@@ -57,17 +75,20 @@ def forward(
                 y = min(max(explained + eps[i], -far), far)
                 u[t, i] = errors[i] = math.nan
                 doubt[i] = rho[i] * rho[i] * (1 + doubt[i])
+                last[i] = explained + carry[i] * (last[i] - explained)
             else:
                 far = FARTHEST * spreads[i]
                 y = min(max((rows[t, i] - centres[i]) / scales[i], -far), far)
                 u[t, i] = y - explained - rho[i] * eps[i]
                 errors[i] = u[t, i] / math.sqrt(1 + doubt[i])
-                eps[i], doubt[i] = y - explained, 0.0
-            residuals[t, i] = eps[i]
+                eps[i], doubt[i], last[i] = y - explained, 0.0, y
+            values[t, i] = last[i]
+            y = min(max(y, -limit * spreads[i]), limit * spreads[i])
             means[0] += y / (sizes[s] * len(sizes))
             means[s + 1] += (y - common) / sizes[s]
         for k in range(len(factors)):
-            factors[k] = beta[k] * (means[k] - factors[k]) + gamma[k] * factors[k]
+            surprise = 0.0 if empty else means[k] - factors[k]
+            factors[k] = beta[k] * surprise + gamma[k] * factors[k]
             estimates[t, k] = factors[k]
 
 

@@ -41,6 +41,8 @@ class MultilevelFactor(Model, frozen=True, kw_only=True):
     """Whether each series' residual is an AR(1)."""
     standardize: bool = True
     """Whether series are scaled to unit variance. Their means are always removed."""
+    robust: bool = True
+    """Whether a wild value counts for no more than a large one. If not, the paper's estimator."""
 
     disaggregate = staticmethod(disaggregate)
 

@@ -1,5 +1,6 @@
 """A set of parameters as a linear system: the filter's step, and how shocks travel."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, repeat
@@ -14,8 +15,8 @@ from estimators.multilevel_factor import kernels
 class Paths(NamedTuple):
     factors: Array
     """After each row: the common one, then each group's."""
-    residuals: Array
-    """ε, with predictions where a series is missing."""
+    values: Array
+    """The standardised series, with forecasts where one is missing."""
     innovations: Array
     """u, NaN where a series is missing."""
 
@@ -54,10 +55,18 @@ class Recursion:
             "residuals": np.zeros(len(self.rho)),
             "doubt": self.rho**2 / (1 - self.rho**2),
             "errors": np.full(len(self.rho), np.nan),
+            "last": np.zeros(len(self.rho)),
         }
 
+    def explained(self, factors: Array) -> tuple[Array, Array]:
+        """Each series' part from the common factor and from its group's, by line of `factors`."""
+        return factors[:, :1] * self.loadings, factors[:, 1 + self.group] * self.group_loadings
+
     def run(self, rows: Array, units: Mapping[str, Any], state: Mapping[str, Array]) -> Paths:
-        """Move `state` over `rows`, which `units` standardise."""
+        """Move `state` over `rows`, which `units` standardise.
+
+        Fits of the first release have no `carry` or `bound`, and their filters no `last`.
+        """
         paths = Paths(
             np.empty((len(rows), len(self.beta))), np.empty(rows.shape), np.empty(rows.shape)
         )
@@ -73,24 +82,28 @@ class Recursion:
             self.loadings,
             self.group_loadings,
             self.rho,
+            units.get("carry", self.rho),
+            float(units.get("bound", math.inf)),
+            "carry" in units,
             state["factors"],
             state["residuals"],
             state["doubt"],
             state["errors"],
+            state["last"] if "last" in state else np.zeros(len(self.rho)),
             paths.innovations,
-            paths.residuals,
+            paths.values,
             paths.factors,
         )
         return paths
 
-    def drive(self, innovations: Iterable[Array], start: Paths | None = None) -> Iterator[Array]:
-        """The series that `innovations` (each case by series) lead to, from rest or `start`."""
+    def drive(self, innovations: Iterable[Array]) -> Iterator[Array]:
+        """The series that `innovations` (each case by series) lead to, from rest."""
         averages = self.averages
-        factors, residuals = start[:2] if start else (np.zeros((1, len(self.beta))), np.zeros(1))
+        factors, residuals = np.zeros((1, len(self.beta))), np.zeros(1)
         for shock in innovations:
             residuals = self.rho * residuals + shock
-            common = factors[:, :1] * self.loadings
-            values = common + factors[:, 1 + self.group] * self.group_loadings + residuals
+            common, group = self.explained(factors)
+            values = common + group + residuals
             yield values
             overall = (values @ averages).mean(axis=1, keepdims=True)
             means = np.hstack([overall, (values - common) @ averages])

@@ -14,6 +14,7 @@ GRID = LIMIT * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 25))
 """Values of γ − β to start from. The loss changes fastest near the ends."""
 CLIMBS = 3
 FLAT = 1e-4
+LEAST_PAIRS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,8 @@ class Level:
         return cls(point, converged, loadings, values - loadings * regressors)
 
 
-def persistence(residuals: Array, observed: Array) -> Array:
-    """Each residual's AR(1) coefficient, or zero if too few of its values are in adjacent rows."""
-    enough = (observed[1:] * observed[:-1]).sum(axis=0) >= 10
-    return np.clip(regress(residuals[1:], residuals[:-1] * observed[1:] * enough), -LIMIT, LIMIT)
+def persistence(after: Array, before: Array) -> Array:
+    """Each column's slope on its row before, or zero if too few such pairs have both values."""
+    paired = ~np.isnan(after + before)
+    paired &= paired.sum(axis=0) >= LEAST_PAIRS
+    return np.clip(regress(np.nan_to_num(after), np.where(paired, before, 0)), -LIMIT, LIMIT)

@@ -4,8 +4,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 
-def run(params, group, rows):
-    """The factors after each standardised row, and the predictions before it."""
+def run(params, group, rows, rests=True):
+    """The factors after each standardised row, and the predictions before it.
+
+    With `rests`, the factors only decay over an empty row.
+    """
     members = [group == s for s in range(group.max() + 1)]
     f, g, eps = 0.0, np.zeros(len(members)), np.zeros(len(group))
     states, predictions = [], []
@@ -15,8 +18,11 @@ def run(params, group, rows):
         y = np.where(np.isnan(row), predictions[-1], row)
         eps = y - explained
         left = np.array([np.mean(y[m] - params["loadings"][m] * f) for m in members])
+        mean = np.mean([y[m].mean() for m in members])
+        if rests and np.isnan(row).all():
+            mean, left = f, g
         g = params["group_beta"] * (left - g) + params["group_gamma"] * g
-        f = params["beta"] * (np.mean([y[m].mean() for m in members]) - f) + params["gamma"] * f
+        f = params["beta"] * (mean - f) + params["gamma"] * f
         states.append([f, *g])
     return np.array(states), np.array(predictions)
 

@@ -3,16 +3,20 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from msgspec.structs import replace
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.linalg import sqrtm
+from statsmodels.tsa.api import VAR
 
 from estimators import DataError, Fit
 from estimators.core.plain import to_plain
 from estimators.multilevel_factor import MultilevelFactor
 from tests.estimators.multilevel_factor import plain
 
-MODEL = MultilevelFactor(groups={"a": ["s[1-3]"], "b": ["s4", "s5"], "alone": ["s6"]})
+MODEL = MultilevelFactor(groups={"a": ["s[1-3]"], "b": ["s4", "s5"], "alone": ["s6"]}, robust=False)
 GROUP = np.array([0, 0, 0, 1, 1, 2])
+NINE_GROUPS = {"markets": ["SP500", "VOL", "BAA10Y", "EBP"]}
 
 
 @pytest.fixture(scope="module")
@@ -28,20 +32,70 @@ def fit(panel):
 
 def plain_response(fit, shock, horizon):
     rows = np.vstack([shock, np.full((horizon, len(shock)), np.nan)])
-    return np.vstack([shock, plain.run(fit.params, GROUP, rows)[1][1:]])
+    return np.vstack([shock, plain.run(fit.params, GROUP, rows, rests=False)[1][1:]])
 
 
-def test_forecast_iterates_the_model_and_splits_into_parts(fit):
+def test_forecast_goes_from_the_last_value_towards_the_factors_and_splits_into_parts(fit):
     centres, scales = fit.frame.mean().to_numpy(), fit.frame.std(ddof=0).to_numpy()
-    rows = np.vstack([(fit.frame - centres) / scales, np.full((5, 6), np.nan)])
-    states, predictions = plain.run(fit.params, GROUP, rows)
+    rows, p = ((fit.frame - centres) / scales).to_numpy(), fit.params
+    states = plain.run(p, GROUP, np.vstack([rows, np.full((4, 6), np.nan)]))[0]
+    common, group = p["loadings"] * states[:, :1], p["group_loadings"] * states[:, 1 + GROUP]
+    explained = common + group
+    before, after = rows[:-1] - explained[:999], rows[1:] - explained[:999]
+    carry, means = (before * after).sum(axis=0) / (before**2).sum(axis=0), [rows[-1]]
+    for target in explained[-5:]:
+        means.append(carry * means[-1] + (1 - carry) * target)
     forecast = fit.filter().forecast(5)
-    assert_allclose(forecast.mean, centres + scales * predictions[-5:])
-    assert_allclose(forecast.common, scales * fit.params["loadings"] * states[-6:-1, :1])
-    assert_allclose(
-        forecast.group, scales * fit.params["group_loadings"] * states[-6:-1, 1 + GROUP]
-    )
+    assert_allclose(forecast.mean, centres + scales * means[1:])
+    assert_allclose(forecast.common, scales * common[-5:])
+    assert_allclose(forecast.group, scales * group[-5:])
     assert_allclose(forecast.level + forecast.common + forecast.group + forecast.own, forecast.mean)
+
+
+def test_empty_rows_leave_a_forecast_where_it_was(fit):
+    live = fit.filter()
+    expected = live.forecast(6).mean[-1]
+    live.advance(np.full((5, 6), np.nan))
+    assert_allclose(live.forecast(1).mean[0], expected)
+
+
+def test_forecasts_of_the_nine_series_tie_an_autoregression(reference):
+    panel = pd.read_csv(reference / "macro/nine-series-monthly.csv", index_col=0)
+    model, rows = MultilevelFactor(groups=NINE_GROUPS), panel.to_numpy()
+    errors = []
+    for end in range(120, len(rows) - 6):
+        if end % 60 == 0:
+            live, centres = model.fit(panel.iloc[:end]).filter(), rows[:end].mean(axis=0)
+            past = rows[:end] - centres
+            slopes = (past[1:] * past[:-1]).sum(axis=0) / (past[:-1] ** 2).sum(axis=0)
+        rival = centres + slopes ** np.c_[[1, 6]] * (rows[end - 1] - centres)
+        errors.append(np.abs([live.forecast(6).mean[[0, 5]], rival] - rows[[end, end + 5]]))
+        live.update(rows[end])
+    ours, theirs = np.mean(errors, axis=0)
+    assert ((ours / theirs).mean(axis=1) < 1.02).all()
+
+
+def test_joint_tests_agree_with_statsmodels(fit):
+    innovations = fit.residuals.iloc[1:].to_numpy()
+    peer, ours = VAR(innovations).fit(0), fit.joint_residual_tests(4)
+    for lag in (1, 4):
+        line = ours.loc[f"autocorrelation to lag {lag}"]
+        expected = peer.test_whiteness(lag, adjusted=True).test_statistic
+        assert_allclose(line, [expected, 36 * lag - 6, stats.chi2.sf(expected, 36 * lag - 6)])
+    alone = fit.joint_residual_tests(series=["s2"]).loc["normality"]
+    assert_allclose(alone[["statistic", "p"]], stats.jarque_bera(innovations[:, 1]))
+    with pytest.raises(DataError, match="name fewer `series`"):
+        fit.apply(fit.frame.iloc[:12]).joint_residual_tests()
+
+
+def test_residual_tests_find_a_missing_lag_and_fat_tails(fit, panel):
+    assert fit.joint_residual_tests().loc["normality", "p"] > 0.01
+    spoilt = panel.iloc[:1000].assign(s3=np.random.default_rng(0).standard_t(3, 1000))
+    wrong = replace(MODEL, ar=False).fit(spoilt)
+    assert (wrong.joint_residual_tests()["p"] < 1e-6).all()
+    table = wrong.residual_tests()
+    assert table["Ljung-Box"].idxmax() == "s1"
+    assert list(table.index[table["Jarque-Bera p"] < 1e-3]) == ["s3"]
 
 
 def test_intervals_cover_at_a_distance(fit, panel):

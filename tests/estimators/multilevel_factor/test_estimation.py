@@ -10,7 +10,7 @@ from estimators.multilevel_factor.inference import Conditions, _long_run_squares
 from estimators.multilevel_factor.steps import Target
 from tests.estimators.multilevel_factor import plain
 
-MODEL = MultilevelFactor(groups={"a": ["s[1-4]"], "b": ["s5", "s6"], "alone": ["s7"]})
+MODEL = MultilevelFactor(groups={"a": ["s[1-4]"], "b": ["s5", "s6"], "alone": ["s7"]}, robust=False)
 GROUP = np.array([0, 0, 0, 0, 1, 1, 2])
 
 
