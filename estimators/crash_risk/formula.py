@@ -15,7 +15,7 @@ from estimators.core.compiled import Array, kernel
 
 Logit = tuple[float, float, float]
 
-LOGIT = (1.92, 1.67, 1.62)
+LOGIT = (1.91, 1.67, 1.63)
 HORIZON = 24  # months
 LEAST_RISE, LARGEST_RISE = math.log(1.5), 1.5
 MEMORY = 0.5 ** (1 / 12)  # of the volatility, per month

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.core.compiled import Array, kernel
 from estimators.crash_risk.formula import HORIZON, LEAST_RISE, LEVEL, RISE, RISK
 
-WATCH_RISK, ALERT_RISK = 0.28, 0.37
+WATCH_RISK, ALERT_RISK = 0.30, 0.34
 TURN = math.log(0.9)
 PEAK_MONTHS = 12  # how old a high may be, for a fall from it to be a burst
 HOLD_DAYS = 27  # under a month: fast clocks do not flicker, and a monthly one is not slowed
@@ -18,9 +18,10 @@ NONE, HOLD, WATCH, ALERT = range(4)
 CRASH_RISK, BURST = range(2)
 
 # The columns of a series' memory.
-RISKY_DAY, WATCH_MONTH, ALERT_MONTH, BURST_DAY, BURST_MONTH, BURST_LEVEL, COVERED = range(7)
+RISKY_DAY, WATCH_MONTH, ALERT_MONTH, BURST_DAY, BURST_MONTH = range(5)  # the last of each
+BURST_LEVEL, RUN_LEVEL, COVERED = range(5, 8)  # levels: a run is an unbroken spell at risk
 NEVER = -(2**30)
-BLANK = (NEVER, NEVER, NEVER, NEVER, NEVER, NONE, NONE)
+BLANK = (NEVER, NEVER, NEVER, NEVER, NEVER, NONE, NONE, NONE)
 
 
 @kernel
@@ -62,16 +63,15 @@ def judge(
         rated = 0
         for i in range(count):
             rated += measures[RISK, t, i] >= 0
-        crowd = max(LEAST_CROWD, CROWD_SHARE * rated)
-        _group_risks(reached[CRASH_RISK, t], signalled[CRASH_RISK, t], crowd, memory)
-        _group_bursts(reached[BURST, t], signalled[BURST, t], crowd)
+        _group_risks(reached[CRASH_RISK, t], signalled[CRASH_RISK, t], rated, memory)
+        _group_bursts(reached[BURST, t], signalled[BURST, t], rated)
     return levels
 
 
 @kernel
-def _common_level(reached: np.ndarray, crowd: float) -> int:
+def _common_level(reached: np.ndarray, rated: int) -> int:
     """The highest level that a crowd of series has reached."""
-    watches = alerts = 0
+    crowd, watches, alerts = max(LEAST_CROWD, CROWD_SHARE * rated), 0, 0
     for level in reached:
         watches += abs(level) >= WATCH
         alerts += abs(level) == ALERT
@@ -80,27 +80,39 @@ def _common_level(reached: np.ndarray, crowd: float) -> int:
 
 @kernel
 def _group_risks(
-    reached: np.ndarray, signalled: np.ndarray, crowd: float, memory: np.ndarray
+    reached: np.ndarray, signalled: np.ndarray, rated: int, memory: np.ndarray
 ) -> None:
-    """A series that the panel's signal has covered keeps quiet for the rest of its run.
+    """In a crowd the panel's signal covers the watches, and the alerts too if they would flood.
 
-    Else all that are still at risk would open episodes on the day that the crowd thins.
+    A covered series keeps quiet for the rest of its run. Else all that are still at risk would
+    open episodes on the day that the crowd thins.
     """
-    common, covered = _common_level(reached, crowd), 0
+    common = _common_level(reached, rated)
+    risky = alerts = new = 0
     for i in range(len(memory)):
+        risky += reached[i] >= WATCH
+        alerts += reached[i] == ALERT
+        new += reached[i] == ALERT and memory[i, RUN_LEVEL] != ALERT
+    covers = min(common, WATCH)
+    if common and alerts and (new >= LEAST_CROWD or 2 * risky >= rated):
+        common = covers = ALERT
+    signalled[-1] = common
+    for i in range(len(memory)):
+        own = memory[i]
         if reached[i] == NONE:
-            memory[i, COVERED] = NONE
-        elif WATCH <= reached[i] <= common:
-            memory[i, COVERED] = max(memory[i, COVERED], common)
-        signalled[i] = reached[i] if reached[i] > memory[i, COVERED] else min(reached[i], HOLD)
-        covered += memory[i, COVERED] != NONE
-    signalled[-1] = common if common else HOLD if covered else NONE
+            own[RUN_LEVEL] = own[COVERED] = NONE
+        elif WATCH <= reached[i] <= covers:
+            own[COVERED] = max(own[COVERED], reached[i])
+        own[RUN_LEVEL] = max(own[RUN_LEVEL], reached[i])
+        signalled[i] = reached[i] if reached[i] > own[COVERED] else min(reached[i], HOLD)
+        if own[COVERED] and not common:
+            signalled[-1] = HOLD
 
 
 @kernel
-def _group_bursts(reached: np.ndarray, signalled: np.ndarray, crowd: float) -> None:
+def _group_bursts(reached: np.ndarray, signalled: np.ndarray, rated: int) -> None:
     """A negative level is a burst of the last weeks. It counts towards a crowd."""
-    common = _common_level(reached, crowd)
+    common = _common_level(reached, rated)
     for i in range(len(reached) - 1):
         signalled[i] = reached[i] if reached[i] > common else HOLD if reached[i] else NONE
     signalled[-1] = common
