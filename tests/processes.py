@@ -103,12 +103,14 @@ class Process:
 
 
 class Broker(Process):
-    def __init__(self, folder, port=None):
+    def __init__(self, folder, port=None, settings=None):
         self.port = port or free_port()
         self.servers = f"127.0.0.1:{self.port}"
-        super().__init__(
-            [ROOT / "deploy/kafka/broker", self.port, folder], Path(folder) / "broker.log"
-        )
+        command = [ROOT / "deploy/kafka/broker", self.port, folder]
+        if settings:
+            command.append(file := Path(folder) / "extra.properties")
+            file.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        super().__init__(command, Path(folder) / "broker.log")
 
     def start(self):
         super().start()

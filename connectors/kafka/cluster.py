@@ -1,43 +1,34 @@
 """Clients with the settings that this job needs, which are seldom kafka-python's defaults."""
 
-import logging
-import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import Future, as_completed
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
-from kafka.net import KafkaConnectionManager, NetworkSelector
 
 from connectors.errors import OperationError
-from connectors.kafka.consumer import Consumer
 from connectors.kafka.failures import explain, hung_up, is_refusal
+from connectors.kafka.login import login_options
 from connectors.kafka.settings import KafkaSettings
-
-log = logging.getLogger(__name__)
+from connectors.kafka.workarounds import Admin, Consumer, Network, in_background, try_login
+from connectors.kafka.workarounds import within as within
 
 MAX_MESSAGE = 8 * 2**20
+RECORD_OVERHEAD = 1024
+"""Room for a record's key, and for the headers of the record and its batch."""
 CONNECT_SECONDS = 10
 Result = TypeVar("Result")
-
-
-class _Admin(KafkaAdminClient):
-    def describe_configs(self, *args: Any, **options: Any) -> Any:
-        """kafka-python hides a refusal, and returns no settings at all."""
-        described = super().describe_configs(*args, **options)
-        for topic, settings in described.get("topic", {}).items():
-            if not settings and options.get("config_filter") == "all":
-                raise errors.TopicAuthorizationFailedError(topic)
-        return described
 
 
 class Cluster:
     def __init__(self, settings: KafkaSettings, name: str) -> None:
         self.settings, self.name = settings, name
         self._admitted = False
+        self._brokers: list[str] = []
+        """Those last heard of, so that the loss of a broker in `servers` does not lock us out."""
         self._common: dict[str, Any] = {
             "bootstrap_servers": settings.addresses,
             "client_id": f"comove-{name}",
@@ -47,21 +38,23 @@ class Cluster:
             "security_protocol": ("SASL_" if settings.sasl else "")
             + ("SSL" if settings.tls else "PLAINTEXT"),
             "ssl_context": None,
+            "kafka_client": partial(Network, self._brokers),
         }
-        if sasl := settings.sasl:
-            self._common["sasl_mechanism"] = sasl.mechanism
-            self._common["sasl_plain_username"] = sasl.username
-            self._common["sasl_plain_password"] = sasl.password
-            if sasl.mechanism == "PLAIN" and not settings.tls:
-                log.warning("Without [kafka.tls], SASL PLAIN sends the password unencrypted")
+        self._common |= login_options(settings)
+        self.message_limits: dict[str, int] = {}
+        """The most bytes in a batch of records, by topic. Whoever is about to write sets them."""
 
     def topic(self, suffix: str) -> str:
         return f"{self.name}.{suffix}"
 
-    def admin(self) -> KafkaAdminClient:
-        return self._client(_Admin, {})
+    def value_limit(self, topic: str) -> int:
+        """The most bytes that one record's value may have."""
+        return self.message_limits.get(topic, MAX_MESSAGE) - RECORD_OVERHEAD
 
-    def consumer(self, **options: Any) -> KafkaConsumer:
+    def admin(self) -> KafkaAdminClient:
+        return self._client(Admin, self.settings.client_options("admin"))
+
+    def consumer(self, **options: Any) -> Consumer:
         defaults = {
             "enable_auto_commit": False,
             "auto_offset_reset": "earliest",
@@ -71,7 +64,7 @@ class Cluster:
             "max_poll_records": 10_000,
             "fetch_max_bytes": 2 * MAX_MESSAGE,
         }
-        return self._client(Consumer, defaults | options)
+        return self._client(Consumer, defaults | options | self.settings.client_options("consumer"))
 
     def producer(self, **options: Any) -> KafkaProducer:
         defaults = {
@@ -83,7 +76,11 @@ class Cluster:
             "max_block_ms": 15_000,
             "max_request_size": MAX_MESSAGE,
         }
-        return self._client(KafkaProducer, defaults | options)
+        options = defaults | options | self.settings.client_options("producer")
+        options["batch_size"] = min(
+            [options["batch_size"], *map(self.value_limit, self.message_limits)]
+        )
+        return self._client(KafkaProducer, options)
 
     def _client(self, kind: Callable[..., Result], options: dict[str, Any]) -> Result:
         if not self._admitted:
@@ -95,18 +92,15 @@ class Cluster:
             raise
 
     def _gain_entry(self) -> None:
-        """Wait until a broker lets us in, or raise the reason why none does.
-
-        A client tries wrong credentials until its time is up, and then says only that.
-        """
+        """Wait until a broker lets us in, or raise the reason why none does."""
         deadline, rebuffs = time.monotonic() + CONNECT_SECONDS, 0
         while True:
             if tls := self.settings.tls:  # read again, in case the files have been renewed
                 self._common["ssl_context"] = tls.context("kafka.tls")
             failures = []
-            for address in self.settings.addresses:
+            for attempt in as_completed(map(self._try_login, self._addresses())):
                 try:
-                    _knock(self._common | {"bootstrap_servers": address})
+                    attempt.result()
                 except errors.KafkaError as error:
                     failures.append(error)
                 else:
@@ -119,6 +113,14 @@ class Cluster:
                 raise (answers or failures)[0]
             time.sleep(0.3)
 
+    def _addresses(self) -> set[str]:
+        return {*self.settings.addresses, *self._brokers}
+
+    def _try_login(self, address: str) -> Future[None]:
+        options = self._common | self.settings.client_options("admin")
+        options["bootstrap_servers"] = address
+        return in_background("logging in", partial(try_login, options, 500 * CONNECT_SECONDS))
+
     @contextmanager
     def explained(self) -> Iterator[None]:
         """Turn a client's failure into a message for whoever runs the command."""
@@ -127,42 +129,6 @@ class Cluster:
         except errors.KafkaError as error:
             servers = ", ".join(self.settings.addresses)
             raise OperationError(explain(error, servers, self.name)) from None
-
-
-def _knock(options: dict[str, Any]) -> None:
-    """Log in to one broker, once, and ask it something that only those logged in may ask."""
-    with closing(NetworkSelector()) as net, closing(KafkaConnectionManager(net, **options)) as link:
-        node, patience = link.cluster.bootstrap_brokers()[0].node_id, 500 * CONNECT_SECONDS
-
-        async def ask() -> None:
-            connection = link.get_connection(node, refresh_metadata_on_err=False)
-            try:
-                await link.wait_for(connection.init_future, patience)
-            except errors.KafkaConnectionError:
-                # kafka-python drops a last answer that arrives together with the hang-up.
-                if connection.sasl_enabled and connection.broker_version is not None:
-                    raise errors.SaslAuthenticationFailedError("the broker hung up") from None
-                raise
-            await link.wait_for(link.send(link.cluster.metadata_request(), node), patience)
-
-        net.run(ask)
-
-
-def within(seconds: float, what: str, call: Callable[[], Result]) -> Result:
-    """Give a deadline to a call that kafka-python would let block for ever."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(call())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, name=what, daemon=True).start()
-    try:
-        return future.result(seconds)
-    except TimeoutError:
-        raise errors.KafkaTimeoutError(f"{what} took over {seconds:g} s") from None
 
 
 def close(*clients: Any) -> None:

@@ -4,6 +4,8 @@ import re
 
 from kafka import errors
 
+from connectors.kafka.credentials import CredentialsError
+
 _SASL_REFUSALS = (
     errors.SaslAuthenticationFailedError,
     errors.UnsupportedSaslMechanismError,
@@ -19,7 +21,10 @@ _HUNG_UP = re.compile("disconnected|Handshake failed|reset by peer|Broken pipe|S
 
 def explain(error: errors.KafkaError, servers: str, name: str) -> str:
     """`name` is the config's."""
-    if refusal := _refusal_in(error):
+    refusal = _refusal_in(error)
+    if isinstance(refusal or error, CredentialsError):
+        return str(refusal or error)
+    if refusal:
         return f"Kafka at {servers} refused {_why(refusal, name)}"
     advice = next((say for sign, say in _TLS_ADVICE.items() if sign in str(error)), "")
     if not advice and hung_up(error):
@@ -53,7 +58,7 @@ def _refusal_in(error: object) -> BaseException | None:
 def _why(refusal: BaseException, name: str) -> str:
     if isinstance(refusal, _SASL_REFUSALS):
         return (
-            "the login: check the username, password and mechanism in [kafka.sasl], "
+            "the login: check the mechanism and credentials in [kafka.sasl], "
             "and that this listener takes SASL"
         )
     what = f"a request ({refusal})"

@@ -27,6 +27,7 @@ from kafka import (
 from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from connectors.kafka.cluster import Cluster, close, using, within
+from connectors.kafka.topics import message_limits
 from connectors.messages import Reject
 
 COMMIT_SECONDS = 30
@@ -127,12 +128,22 @@ class Member:
         names = [f"{self.group}.{part.topic}.{part.partition}" for part in self.partitions]
         if not names:
             return
+        self._cluster.message_limits = message_limits(self._cluster)
         self._producer = self._transactional(names[0])
-        with using(self._cluster.admin()) as admin:
-            listed = admin.list_transactions(state_filters=["Ongoing"])
-        ongoing = {entry.transactional_id for entries in listed.values() for entry in entries}
-        for name in ongoing.intersection(names[1:]):
+        for name in self._maybe_open(names[1:]):
             close(self._transactional(name))
+
+    def _maybe_open(self, names: list[str]) -> list[str]:
+        """Those with an open transaction. All of them where the brokers cannot tell: before 3.0."""
+        if not names:
+            return []
+        try:
+            with using(self._cluster.admin()) as admin:
+                listed = admin.list_transactions(state_filters=["Ongoing"])
+        except errors.KafkaError:
+            return names
+        ongoing = {entry.transactional_id for entries in listed.values() for entry in entries}
+        return [name for name in names if name in ongoing]
 
     def _transactional(self, name: str) -> KafkaProducer:
         producer = self._cluster.producer(

@@ -12,21 +12,21 @@ from connectors.kafka.topics import STATE
 from connectors.stored import Changes
 
 PIECE = 2**19
-"""Half of Kafka's default message limit. A piece's record has the key `<key>#<number>`."""
+"""The most, where the topic allows it. A piece's record has the key `<key>#<number>`."""
 
 
 class StatePartition:
     def __init__(self, cluster: Cluster, number: int) -> None:
-        self._topic, self._number = cluster.topic(STATE), number
+        self._cluster, self._topic, self._number = cluster, cluster.topic(STATE), number
         self._pieces: dict[str, int] = {}
         """For the values of more than one piece."""
 
     def records(self, changes: Changes) -> list[Outgoing]:
         """What to send, in the transaction that the changes belong to."""
-        records = []
+        records, size = [], min(PIECE, self._cluster.value_limit(self._topic))
         for key, value in changes.items():
             pieces = (
-                [] if value is None else [value[k : k + PIECE] for k in range(0, len(value), PIECE)]
+                [] if value is None else [value[k : k + size] for k in range(0, len(value), size)]
             )
             stale = [None] * (self._pieces.pop(key, 1) - len(pieces))
             if len(pieces) > 1:

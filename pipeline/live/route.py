@@ -139,7 +139,8 @@ class RouteLoop(Loop):
     def _batches(self, monitor: str, ticks: Ticks, partition: str, now: int) -> list[Outgoing]:
         """One record, unless that would be too large, as when messages hold whole rows."""
         entry = self._entry(monitor, journal.Batch.of(ticks, partition, self._inputs, now))
-        if len(entry.value or b"") <= MAX_MESSAGE // 2:
+        limit = min(MAX_MESSAGE // 2, self.cluster.value_limit(entry.topic))
+        if len(entry.value or b"") <= limit or len(ticks) == 1:
             return [entry]
         halves = (ticks[: len(ticks) // 2], ticks[len(ticks) // 2 :])
         return [entry for half in halves for entry in self._batches(monitor, half, partition, now)]

@@ -16,7 +16,7 @@ from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.member import Outgoing, send_all
 from connectors.kafka.outputs import to_records
 from connectors.kafka.reading import follow, read_to_end
-from connectors.kafka.topics import create_topics, partitions_of
+from connectors.kafka.topics import create_topics, message_limits, partitions_of
 from connectors.messages import OUTPUTS
 from connectors.ticks import NEVER, Ticks, iso, spell_id
 from pipeline.config import Config
@@ -47,6 +47,7 @@ def publish(
     sent = 0
     with cluster.explained():
         create_topics(cluster)
+        cluster.message_limits = message_limits(cluster)
         with using(cluster.producer()) as producer:
             for zone in np.unique(zones).tolist():
                 names = set(itertools.compress(recording.series, zones == zone))
