@@ -12,9 +12,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.product
 	$(BIN)/comove demo
 
+# The jars are fetched first, so that no two tests do it at once.
 # More processes than two cores have, since tests of faults mostly wait.
 test: $(VENV)/.dev
-	@! command -v mvn >/dev/null || deploy/kafka/classpath >/dev/null # fetch Kafka once
+	@! command -v mvn >/dev/null || (deploy/kafka/classpath && tests/fetch-registry) >/dev/null
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev

@@ -7,7 +7,7 @@ COPY connectors connectors
 COPY estimators estimators
 COPY pipeline pipeline
 RUN python -m venv /opt/comove \
-    && /opt/comove/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/comove/bin/pip install --no-cache-dir --constraint constraints.txt '.[avro,msk]'
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --no-create-home --home-dir /tmp --shell /usr/sbin/nologin comove

@@ -12,6 +12,7 @@ DEBIAN_PACKAGES = {
     "chromium": "chromium",
     "git": "git",
     "java": "default-jre-headless",
+    "javac": "default-jdk-headless",
     "make": "make",
     "mvn": "maven",
     "openssl": "openssl",

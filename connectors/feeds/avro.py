@@ -8,9 +8,9 @@ from typing import Any
 
 from connectors.errors import InputError
 from connectors.feeds.feed import Avro
-from connectors.feeds.limits import DEEPEST, Unusable, check_size
+from connectors.feeds.limits import DECIMAL_BYTES, DEEPEST, Unusable, check_size
 from connectors.feeds.registry import Registry
-from connectors.feeds.wire import HEADER, JsonWire
+from connectors.feeds.wire import KEY_SCHEMA, VALUE_SCHEMA, JsonWire, SchemaId, header, split_prefix
 
 try:
     import fastavro
@@ -19,48 +19,79 @@ except ImportError:
 
 _REMEMBERED = 10_000
 _ASK_AGAIN_SECONDS = 60
+_READERS = fastavro.read.LOGICAL_READERS
+
+
+def _short_decimal(data: bytes, *schemas: Any) -> Any:
+    """Reading a decimal takes the square of its length: minutes for one of a megabyte."""
+    if len(data) > DECIMAL_BYTES:
+        raise Unusable(f"it holds a decimal of more than {DECIMAL_BYTES} bytes")
+    return _READERS["bytes-decimal"](data, *schemas)
+
+
+def _with_short_decimals(part: dict[str, Any]) -> dict[str, Any]:
+    return part | {"logicalType": "short-decimal"} if part.get("logicalType") == "decimal" else part
+
+
+_READERS["bytes-short-decimal"] = _READERS["fixed-short-decimal"] = _short_decimal
 
 
 class AvroWire(JsonWire):
     def __init__(self, settings: Avro) -> None:
         self._registry = Registry(settings) if settings.registry else None
         self._only = _from_file(settings.schema) if settings.schema else None
-        self._schemas: dict[int, Any] = {}
-        self._refused: dict[int, tuple[float, str]] = {}
+        self._schemas: dict[SchemaId, Any] = {}
+        self._refused: dict[SchemaId, tuple[float, str]] = {}
 
-    def message(self, data: bytes | None) -> Any:
+    def message(self, record: Any) -> Any:
+        return self._read(record.value, header(record, VALUE_SCHEMA))
+
+    def key(self, record: Any) -> Any:
+        prefix = header(record, KEY_SCHEMA)
+        if self._registry and (prefix or split_prefix(record.key)[0] is not None):
+            return self._read(record.key, prefix)
+        return super().key(record)
+
+    def _read(self, data: bytes | None, prefix: bytes | None) -> Any:
         data = check_size(data)
-        if data[0] != 0 or len(data) < HEADER:
-            raise Unusable("it is not Avro in the Confluent wire format, which starts with a zero")
-        schema = self._schema(int.from_bytes(data[1:HEADER]))
-        body = io.BytesIO(data[HEADER:])
+        if prefix:
+            schema_id = split_prefix(prefix)[0]
+            if schema_id is None:
+                raise Unusable("its schema header holds neither a schema's id nor its GUID")
+        else:
+            schema_id, data = split_prefix(data)
+            if schema_id is None:
+                raise Unusable(
+                    "it is not Avro in the Confluent wire format, which names a schema before "
+                    "the message or in a header"
+                )
+        schema, body = self._schema(schema_id), io.BytesIO(data)
         try:
-            message = fastavro.schemaless_reader(body, schema)
+            holder: Any = fastavro.schemaless_reader(body, schema)
+        except Unusable:
+            raise
         except Exception as error:  # fastavro has no error of its own for damaged data
             raise Unusable(f"it does not fit its Avro schema ({type(error).__name__})") from None
         if body.read(1):
             raise Unusable("it is longer than its Avro schema allows: was it written with another?")
-        return message
+        return holder["message"]
 
-    def key(self, data: bytes) -> Any:
-        return self.message(data) if self._registry and data[:1] == b"\0" else super().key(data)
-
-    def _schema(self, number: int) -> Any:
+    def _schema(self, schema_id: SchemaId) -> Any:
         if self._registry is None:
             return self._only
-        if number in self._schemas:
-            return self._schemas[number]
-        until, reason = self._refused.get(number, (0, ""))
+        if schema_id in self._schemas:
+            return self._schemas[schema_id]
+        until, reason = self._refused.get(schema_id, (0, ""))
         if time.monotonic() < until:
             raise Unusable(reason)
         if len(self._schemas) + len(self._refused) >= _REMEMBERED:
             self._schemas, self._refused = {}, {}
         try:
-            self._schemas[number] = _parsed(self._registry.texts(number))
+            self._schemas[schema_id] = _parsed(self._registry.texts(schema_id))
         except Unusable as error:
-            self._refused[number] = time.monotonic() + _ASK_AGAIN_SECONDS, str(error)
+            self._refused[schema_id] = time.monotonic() + _ASK_AGAIN_SECONDS, str(error)
             raise
-        return self._schemas[number]
+        return self._schemas[schema_id]
 
 
 def _from_file(path: str) -> Any:
@@ -73,15 +104,24 @@ def _from_file(path: str) -> Any:
 
 
 def _parsed(texts: list[str] | list[bytes]) -> Any:
-    """The last schema, which may name the types of those before it."""
+    """A record whose `message` has the last schema, which may name the types of the others."""
     named: dict[str, Any] = {}
     try:
         for text in texts:
-            schema = fastavro.parse_schema(json.loads(text), named)
+            written = json.loads(text, object_hook=_with_short_decimals)
+            json.dumps(written, ensure_ascii=False).encode()  # half a surrogate pair is no text
+            schema = fastavro.parse_schema(written, named)
+        # fastavro keeps the named types only with a record. One around it changes no byte.
+        fields = [{"name": "message", "type": "null"}]
+        holder: Any = fastavro.parse_schema(
+            {"type": "record", "name": "_", "fields": fields}, named
+        )
+        holder["fields"][0]["type"] = schema
     except Exception as error:
-        raise Unusable(f"the schema is not valid Avro ({type(error).__name__}: {error})") from None
+        cause = f"{type(error).__name__}: {error!s:.200}"
+        raise Unusable(f"the schema is not valid Avro ({cause})") from None
     _takes_room(schema, named, 0, {})
-    return schema
+    return holder
 
 
 def _takes_room(schema: Any, named: dict[str, Any], depth: int, seen: dict[Any, bool]) -> bool:

@@ -8,7 +8,9 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from kafka.errors import KafkaError
 
+from connectors.errors import OperationError
 from connectors.feeds import limits
 from connectors.feeds.feed import Feed
 from connectors.feeds.limits import Unusable
@@ -21,6 +23,7 @@ from connectors.ticks import NEVER, Integers, Ticks, hash_id
 
 _REMEMBERED_NAMES = 20_000
 _NOT_PLAIN = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+_NOT_THE_RECORDS = (KafkaError, OperationError, MemoryError)
 
 Reasons = defaultdict[int, list[str]]
 """By the record's place in its batch."""
@@ -64,8 +67,33 @@ class Decoder:
         self._names: list[str] = []
 
     def decode(self, records: Sequence[Any], source: str) -> tuple[Ticks, list[Reject]]:
+        try:
+            return self._decode(records, source, {})
+        except _NOT_THE_RECORDS:
+            raise
+        except Exception:
+            # Raised, a fault of ours that one record sets off would come back at every start.
+            return self._decode(records, source, self._culprits(records, 0))
+
+    def _culprits(self, records: Sequence[Any], first: int) -> dict[int, str]:
+        """Those that make decoding fail, found by halving. The first has the place `first`."""
+        try:
+            self._decode(records, "", {})
+        except _NOT_THE_RECORDS:
+            raise
+        except Exception as error:
+            if half := len(records) // 2:
+                before = self._culprits(records[:half], first)
+                return before | self._culprits(records[half:], first + half)
+            return {first: f"comove failed to read it: {error!a:.200}"}
+        return {}
+
+    def _decode(
+        self, records: Sequence[Any], source: str, culprits: dict[int, str]
+    ) -> tuple[Ticks, list[Reject]]:
         reasons: Reasons = defaultdict(list)
-        found = self._all_plain(records) or self._one_by_one(records, reasons)
+        found = None if culprits else self._all_plain(records)
+        found = found or self._one_by_one(records, reasons, culprits)
         count = len(found.records)
         good = np.ones(count, bool)
 
@@ -118,12 +146,16 @@ class Decoder:
             np.arange(len(ticks)),
         )
 
-    def _one_by_one(self, records: Sequence[Any], reasons: Reasons) -> _Columns:
+    def _one_by_one(
+        self, records: Sequence[Any], reasons: Reasons, culprits: dict[int, str]
+    ) -> _Columns:
         found: list[Found] = []
         counts = [0] * len(records)
         for index, record in enumerate(records):
             try:
-                ticks, problems = self._ticks(record)
+                ticks, problems = (
+                    ([], [culprits[index]]) if index in culprits else self._ticks(record)
+                )
             except Unusable as error:
                 ticks, problems = [], [str(error)]
             found += ticks
@@ -135,6 +167,8 @@ class Decoder:
         return _Columns(series, time, value, released, ids, places)
 
     def _ticks(self, record: Any) -> tuple[list[Found], list[str]]:
+        if record.value is None:  # a tombstone, which only tells Kafka to forget the key
+            return [], []
         # A record is read the same way whatever else is in its batch.
         if self._plain and record.value and _flat([record.value]):
             try:

@@ -39,7 +39,7 @@ class Mapping:
 
     def ticks(self, record: Any) -> tuple[list[Found], list[str]]:
         """The ticks of a record, and the reason for each that is unusable."""
-        message = self._wire.message(record.value)
+        message = self._wire.message(record)
         found: list[Found] = []
         reasons: list[str] = []
         items: Any = [(message,)]
@@ -140,7 +140,7 @@ class Mapping:
             case "message":
                 return follow(scopes[-1], path.steps)
             case "key":
-                return follow(self._wire.key(record.key), path.steps) if record.key else ABSENT
+                return follow(self._wire.key(record), path.steps) if record.key else ABSENT
             case "timestamp":
                 return Milliseconds(record.timestamp) if (record.timestamp or 0) > 0 else ABSENT
             case "headers":

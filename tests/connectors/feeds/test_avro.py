@@ -8,6 +8,7 @@ import threading
 from datetime import UTC, datetime
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from uuid import UUID
 
 import avro.io
 import avro.schema
@@ -48,7 +49,9 @@ class Handler(BaseHTTPRequestHandler):
         if self.headers["Authorization"] != "Basic " + base64.b64encode(b"me:secret").decode():
             status = 401
         elif server.down:
-            status = 503
+            status, body = server.down, {}
+        elif self.path in server.odd:
+            status, body = server.odd[self.path], {"error_code": 0}
         elif self.path in server.entries:
             status, body = 200, server.entries[self.path]
         self.send_response(status)
@@ -67,7 +70,7 @@ def registry():
         server.entries = {
             f"/schemas/ids/{k}": {"schema": json.dumps(s)} for k, s in enumerate(schemas, 1)
         }
-        server.asked, server.down = [], False
+        server.asked, server.down, server.odd = [], False, {}
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.avro = Avro(registry=server.url, username="me", password="secret")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
@@ -94,6 +97,48 @@ def test_references_and_an_avro_key(registry):
     assert found == ([("brent", TIME, 79.2)], [])
 
 
+def test_a_union_that_refers_to_a_deleted_subject(registry):
+    registry.entries["/subjects/old/versions/1?deleted=true"] = {"schema": json.dumps(FIRST)}
+    registry.entries["/schemas/ids/9"] = {
+        "schema": '["null", "Tick"]',
+        "references": [{"name": "Tick", "subject": "old", "version": 1}],
+    }
+    assert decode(framed(9, ["null", FIRST], TICK), avro=registry.avro) == ([WTI], [])
+
+
+def test_a_schema_named_by_its_guid_or_in_a_header(registry):
+    guid, bare = UUID("89791762-2336-4186-9674-299b90a802e2"), framed(0, FIRST, TICK)[5:]
+    registry.entries[f"/schemas/guids/{guid}"] = {"schema": json.dumps(FIRST)}
+    by_guid, key = ("__value_schema_id", b"\1" + guid.bytes), framed(3, "string", "wti")
+    messages = [
+        Record(bare, b"wti", headers=[("trace", None), by_guid]),
+        Record(bare, b"wti", headers=[("__value_schema_id", b"\0\0\0\0\1")]),
+        Record(b"\1" + guid.bytes + bare, b"wti"),
+        Record(bare, key[5:], headers=[by_guid, ("__key_schema_id", key[:5])]),
+    ]
+    assert decode(*messages, avro=registry.avro, series="$key") == ([WTI] * 4, [])
+    _, [reason] = decode(Record(bare, headers=[by_guid]))
+    assert "give the feed an `avro` table" in reason
+
+
+@pytest.mark.parametrize("status", [200, 400, 403, 404, 422])
+def test_an_odd_answer_about_one_schema_rejects_only_its_records(registry, status):
+    registry.odd["/schemas/ids/8"] = status
+    ticks, [reason] = decode(framed(8, FIRST, TICK), framed(1, FIRST, TICK), avro=registry.avro)
+    assert ticks == [WTI]
+    assert "schema 8" in reason
+
+
+def test_a_server_error_about_one_schema_is_waited_out_but_not_for_ever(registry, monkeypatch):
+    registry.odd["/schemas/ids/8"] = 500
+    decoder, records = Decoder(Feed(avro=registry.avro)), records_of([framed(8, FIRST, TICK)])
+    with pytest.raises(KafkaError, match="status 500 for schema 8"):
+        decoder.decode(records, "offset")
+    monkeypatch.setattr("connectors.feeds.registry.FAILING_SECONDS", 0)
+    [reject] = decoder.decode(records, "offset")[1]
+    assert reject.reason == "the registry does not give out schema 8 (status 500)"
+
+
 @pytest.mark.parametrize(
     ("data", "reason"),
     [
@@ -104,8 +149,9 @@ def test_references_and_an_avro_key(registry):
         (b"\0\0\0\0\x01" + b"\xfe" * 8 + b"\x7f", "does not fit"),
         (b"\0\0\0\0\x04" + b"\x02" * 10**6, "holds itself"),
         (b"\0\0\0\0\x05" + b"\xfe" * 8 + b"\x7f", "empty items"),
+        (framed(2, record("Tick", a="string", b="bytes"), {"a": "", "b": b"1" * 10**6}), "decimal"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_message_is_rejected_alone(registry, data, reason):
     ticks, reasons = decode(data, framed(1, FIRST, TICK), data, avro=registry.avro)
@@ -114,10 +160,12 @@ def test_a_bad_message_is_rejected_alone(registry, data, reason):
     assert len(registry.asked) <= 2
 
 
-def test_an_outage_rejects_nothing_and_is_tried_again(registry):
+@pytest.mark.parametrize("status", [429, 500, 503])
+def test_an_outage_rejects_nothing_and_is_tried_again(registry, status, monkeypatch):
+    monkeypatch.setattr("connectors.feeds.registry.FAILING_SECONDS", 0)
     decoder, records = Decoder(Feed(avro=registry.avro)), records_of([framed(1, FIRST, TICK)])
-    registry.down = True
-    with pytest.raises(KafkaError, match="status 503") as caught:
+    registry.down = status
+    with pytest.raises(KafkaError, match=f"status {status}") as caught:
         decoder.decode(records, "offset")
     assert not is_refusal(caught.value)
     registry.down = False

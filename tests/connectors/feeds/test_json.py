@@ -50,7 +50,7 @@ def test_forms_of_time_alone_and_among_others(written, expected):
         (b'{"series": "\xff", "time": "2024", "value": 1}', "not valid JSON"),
         (b'{"series": "a", "time": "2024", "value": NaN}', "not valid JSON"),
         (b"\0\0\0\0\x01\x06wti", "give the feed an `avro` table"),
-        (Record(None), "empty"),
+        (Record(b""), "empty"),
         (7, "no time"),
         (TICK | {"value": None}, "no value"),
         (TICK | {"value": True}, "not a number"),

@@ -34,10 +34,10 @@ def send(broker, topic, values, codec="none"):
     settings = {"bootstrap.servers": broker.servers, "compression.type": codec, "linger.ms": 5000}
     producer = Producer(settings)
     admin = AdminClient({"bootstrap.servers": broker.servers})
-    admin.create_topics([NewTopic(topic, 1)])[topic].result()
+    admin.create_topics([NewTopic(topic, 1, config={"cleanup.policy": "compact"})])[topic].result()
     producer.list_topics(topic, timeout=60)
-    for value in values:
-        producer.produce(topic, value)
+    for number, value in enumerate(values):
+        producer.produce(topic, value, key=str(number))
     assert producer.flush(120) == 0
 
 
@@ -55,14 +55,15 @@ def test_compressed_avro_and_mapped_topics_become_one_row(broker, tmp_path):
         ticks = [{"series": codec, "time": 1_709_305_200 + k, "value": k} for k in range(2000)]
         send(broker, f"feeds-{codec}", map(json.dumps, ticks), codec)
         assert number in stored_codecs(broker, f"feeds-{codec}")
-    send(broker, "feeds-avro", [framed(1, FIRST, TICK), b"not Avro"])
+    send(broker, "feeds-avro", [framed(1, FIRST, TICK), b"not Avro", None])
+    send(broker, "feeds-deletions", [None, None])  # tombstones are no rejects
     send(broker, "feeds-trades", (ROOT / "examples/feeds/trades.jsonl").read_text().splitlines())
     example = (ROOT / "examples/feeds/trades.toml").read_text()
     (schema := tmp_path / "tick.avsc").write_text(json.dumps(FIRST))
     (config := tmp_path / "comove.toml").write_text(
         CONFIG.format(
             servers=broker.servers,
-            topics=[f"feeds-{name}" for name in [*CODECS, "avro", "trades"]],
+            topics=[f"feeds-{name}" for name in [*CODECS, "avro", "deletions", "trades"]],
             schema=schema,
             trades=example.split("[kafka.feeds.trades]")[1].split("[monitors")[0],
         )
