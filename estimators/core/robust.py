@@ -25,7 +25,7 @@ def huber(values: Array, bound: float) -> tuple[Array, Array]:
     """
     known = ~np.isnan(values)
     centres, spreads = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    for i in np.flatnonzero((np.abs(values - centres) > bound * spreads).any(axis=0)):
+    for i in np.flatnonzero(np.nanmax(np.abs(values - centres), axis=0) / bound > spreads):
         column = values[known[:, i], i]
         distances = np.abs(column - np.median(column))
         # A series that seldom moves, such as a policy rate, has no usual size but its moves'.

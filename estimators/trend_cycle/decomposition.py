@@ -12,14 +12,16 @@ from estimators.trend_cycle.start import autoregression
 from estimators.trend_cycle.system import System
 
 
-def normalised(system: System, factors: Array, earlier: Array | None) -> tuple[System, Array]:
+def normalised(
+    system: System, factors: Array, widths: Array, earlier: Array | None
+) -> tuple[System, Array]:
     """The same model with Λ'Λ = n I and uncorrelated changes of the factors (the paper's E1).
 
     EM leaves the factors' basis free, and the projections below depend on it.
     """
     loadings = system.loadings
     turn = np.linalg.cholesky(loadings.T @ loadings / len(loadings)).T
-    changes = np.diff(factors @ turn.T, axis=0)
+    changes = np.diff(factors @ turn.T, axis=0) / widths[1:, np.newaxis]
     axes = leading(changes.T @ changes, len(turn))[1]
     axes = _aligned(axes, loadings @ np.linalg.inv(turn), earlier)
     turn = axes.T @ turn
@@ -36,16 +38,17 @@ def normalised(system: System, factors: Array, earlier: Array | None) -> tuple[S
 
 
 def directions(
-    system: System, factors: Array, trends: int, earlier: Mapping[str, Array]
+    system: System, factors: Array, widths: Array, trends: int, earlier: Mapping[str, Array]
 ) -> dict[str, Array]:
     """Φ₁ and Φ₀ℋ, which take the factors to the trends and to the cycles.
 
     `earlier` has the series' loadings on an earlier fit's trends and cycles, under the same keys.
     """
-    axes = leading(factors.T @ factors, factors.shape[1])[1]
+    levels = factors / widths[:, np.newaxis]
+    axes = leading(levels.T @ levels, factors.shape[1])[1]
     rest, cycles = axes[:, trends:], system.impact.shape[1] - trends
     if cycles:
-        rest = rest @ leading(autoregression(factors @ rest, system.lags)[1], cycles)[1]
+        rest = rest @ leading(autoregression(factors @ rest, system.lags, widths)[1], cycles)[1]
     found = {"trend_weights": axes[:, :trends], "cycle_weights": rest[:, :cycles]}
     return {key: _aligned(found[key], system.loadings, earlier.get(key)) for key in found}
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array
+from estimators.trend_cycle.outliers import clipped
 
 CRITICAL = 1.96
 
@@ -39,7 +40,12 @@ class Lines:
 
     @classmethod
     def of(
-        cls, values: Array, series: list[str], spans: np.ndarray, pools: np.ndarray
+        cls,
+        values: Array,
+        series: list[str],
+        spans: np.ndarray,
+        pools: np.ndarray,
+        bound: float = math.inf,
     ) -> tuple[Self, Array]:
         """The lines, one for each pool of series, and each series' t statistic of its drift."""
         times, levels, scales, drifts = [], [], np.empty(len(series)), np.empty(len(series))
@@ -47,7 +53,9 @@ class Lines:
             rows = np.flatnonzero(~np.isnan(column))
             times.append(rows - (spans[i] - 1) / 2)
             levels.append(column[rows])
-            scales[i], drifts[i] = _changes(np.diff(levels[i]), np.diff(rows))
+            scales[i], drifts[i] = _changes(
+                clipped(np.diff(levels[i]), np.diff(rows), bound), np.diff(rows)
+            )
             if scales[i] <= 1e-12 * np.abs(levels[i]).max():
                 raise DataError(f"series {series[i]!r} is a straight line: leave it out")
         intercepts, slopes = np.empty(len(series)), np.zeros(len(series))

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimators.core.compiled import Array, dense
 from estimators.trend_cycle.layout import Layout
-from estimators.trend_cycle.system import Smoothed, System
+from estimators.trend_cycle.system import Smoothed, System, Widths
 
 LEAST_VARIANCE = 1e-4
 """As a share of the variance of a series' changes. Without a floor, a factor can copy a series."""
@@ -18,16 +18,20 @@ ROUNDING = 1e-9
 
 
 class Steps:
-    """The E and M steps on one panel. `pools` numbers the series that share their loadings."""
+    """The E and M steps on one panel. `pools` numbers the series that share their loadings.
 
-    def __init__(self, layout: Layout, pools: np.ndarray) -> None:
-        self.layout, self.pools = layout, pools
+    `widths` stay fixed, so the model is still normal and each step still raises its likelihood.
+    """
+
+    def __init__(self, layout: Layout, pools: np.ndarray, widths: Widths | None = None) -> None:
+        self.layout, self.pools, self.widths = layout, pools, widths or Widths.plain(layout)
         rows, series = np.nonzero(layout.steps)
         cells = rows, layout.spans[series], layout.anchors[rows, series] + 1
         shape = [int(part.max()) + 1 for part in cells]
         keys, view = np.unique(np.ravel_multi_index(cells, shape), return_inverse=True)
         self.views = np.column_stack(np.unravel_index(keys, shape)) - [0, 0, 1]
-        weights, values = 1 / layout.steps[rows, series], layout.values[rows, series]
+        weights = self.widths.cells[rows, series] ** -2 / layout.steps[rows, series]
+        values = layout.values[rows, series]
         size = len(pools), len(keys)
         self._weights = _matrix(weights, series, view, size)
         self._values = _matrix(weights * values, series, view, size)
@@ -36,9 +40,17 @@ class Steps:
         self._log_steps = -float(np.log(weights).sum())
         self._pooling = _matrix(np.ones(len(pools)), pools, np.arange(len(pools)))
 
+    def reweighted(self, system: System, bound: float) -> "Steps":
+        """The steps with the widths that a robust filter finds under `system`."""
+        if bound == math.inf:
+            return self
+        cells, shocks = system.filter(self.layout, bound=bound).widths
+        # A collapse follows other laws than ordinary rows do, so the fit discounts it once more.
+        return Steps(self.layout, self.pools, Widths(cells * shocks[:, np.newaxis], shocks**2))
+
     def expect(self, system: System) -> tuple[float, Smoothed]:
         """The log-likelihood of `system`, and the moments under it."""
-        filtered = system.filter(self.layout, trace=True)
+        filtered = system.filter(self.layout, widths=self.widths, trace=True)
         loglik = system.loglik(filtered, self.counts, self._log_steps)
         return loglik, system.smooth(self.layout, filtered, self.views)
 

@@ -13,9 +13,11 @@ from estimators.trend_cycle.decomposition import directions, normalised, state_n
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import climb
 from estimators.trend_cycle.fit import TrendCycleFit
+from estimators.trend_cycle.outliers import bound_of, without_spikes
+from estimators.trend_cycle.own_parts import persistence
 from estimators.trend_cycle.preparation import Setup, cold_setup, warm_setup
 from estimators.trend_cycle.roles import Roles
-from estimators.trend_cycle.system import System
+from estimators.trend_cycle.system import Filtered, System
 from estimators.trend_cycle.timeline import timeline_of
 
 
@@ -23,17 +25,21 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
     refuse_huge(panel)
     series, values = list(panel.columns), dense(panel)
     roles = Roles.of(model, series)
-    lines, drifts = Lines.of(values, series, roles.spans, roles.pools)
+    bound = bound_of(model)
+    calm = without_spikes(values, bound)
+    lines, drifts = Lines.of(calm, series, roles.spans, roles.pools, bound)
     standard = lines.standardise(values)
     setup = warm_setup(model, series, standard, roles, lines, start)
-    setup = setup or cold_setup(model, series, standard, roles, lines)
+    setup = setup or cold_setup(model, series, standard, lines.standardise(calm), roles, lines)
     r, q = setup.system.impact.shape
     _refuse_clashes(series, setup.trends, q - setup.trends)
 
     found = climb(setup.steps, setup.system, model.tolerance, model.max_iterations)
     earlier = _earlier_axes(start, series)
-    system, factors = normalised(found.system, found.factors, earlier.get("loadings"))
-    weights = directions(system, factors, setup.trends, earlier)
+    widths = setup.steps.widths.shocks
+    system, factors = normalised(found.system, found.factors, widths, earlier.get("loadings"))
+    weights = directions(system, factors, widths, setup.trends, earlier)
+    filtered = system.filter(setup.steps.layout, bound=bound)
     shared = np.unique(roles.pools, return_index=True)[1]
     n_params = len(shared) * (r + 1) + np.count_nonzero(lines.slopes[shared]) + len(series)
     return TrendCycleFit(
@@ -59,7 +65,11 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
             "cold_rows": setup.cold_rows,
             "warm_fits": setup.warm_fits,
             "loglik_per_value": float(found.path.max() / setup.steps.counts.sum()),
-            **_tails(system, setup, standard, weights["trend_weights"]),
+            "bound": bound,
+            "persistence": persistence(
+                np.where(filtered.widths.cells > 1, np.nan, filtered.residuals), setup.walks
+            ),
+            **_tails(system, setup, filtered, lines.standardise(calm), weights["trend_weights"]),
         },
         diagnostics={
             "stop": found.stop,
@@ -98,15 +108,17 @@ def _earlier_axes(start: Any, series: list[str]) -> dict[str, Array]:
     return {"loadings": loadings, **parts}
 
 
-def _tails(system: System, setup: Setup, standard: Array, weights: Array) -> dict[str, Any]:
+def _tails(
+    system: System, setup: Setup, filtered: Filtered, standard: Array, weights: Array
+) -> dict[str, Any]:
     """What is usual on the fitted rows, for the signals."""
     layout = setup.steps.layout
-    filtered, seen = system.filter(layout), layout.steps > 0
+    seen = layout.steps > 0
     # The errors of the first rows are those of the vague start.
     seen[np.flatnonzero(seen.any(axis=1))[: layout.depth + 1]] = False
     rows = seen.any(axis=1)
     sizes = row_size(np.maximum(filtered.distances[rows], 0), seen[rows].sum(axis=1), seen.shape[1])
-    squares = (seen * filtered.errors**2).sum(axis=0)
+    squares = (seen * (filtered.errors / filtered.widths.cells) ** 2).sum(axis=0)
     gaps = standard - filtered.factors @ weights @ (system.loadings @ weights).T
     paths = [column[~np.isnan(column)] for column in gaps.T[~setup.walks]]
     tails = [(np.sqrt(np.mean(path**2)), *student_tail(path)) for path in paths]

@@ -1,5 +1,6 @@
 """The live Kalman filter, with its forecasts and signals."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, outlie
 from estimators.core.tails import row_size, tail_chance
 from estimators.trend_cycle.decomposition import readout, state_names
 from estimators.trend_cycle.detrending import Lines
-from estimators.trend_cycle.forecast import given_values, moments, normal_quantiles
+from estimators.trend_cycle.forecast import UNSEEN_AGE, given_values, moments, normal_quantiles
 from estimators.trend_cycle.layout import Layout, blank_memory, depth_of
+from estimators.trend_cycle.own_parts import remember
 from estimators.trend_cycle.system import System
 from estimators.trend_cycle.timeline import first_row
 
@@ -25,6 +27,9 @@ class TrendCycleFilter(Filter):
         spans = np.array(fit.constants["spans"])
         self._lines = Lines.of_params(params, spans)
         self._walks, self._readout = np.array(params["unit_roots"]), readout(params)
+        # Fits of the first release have neither of these.
+        self._bound = float(fit.constants.get("bound", math.inf))
+        self._persistence = fit.constants.get("persistence", np.zeros(count))
         trends, cycles = params["trend_weights"].shape[1], params["cycle_weights"].shape[1]
         self.names = state_names(fit.series, trends, cycles)
         mean, cov = self._system.prior(depth_of(self._system.lags, spans))
@@ -33,6 +38,8 @@ class TrendCycleFilter(Filter):
             "mean": mean,
             "cov": cov,
             **blank_memory(count),
+            "own": np.zeros(count),
+            "own_ages": np.full(count, UNSEEN_AGE),
             "values": np.full(count, np.nan),  # the rest describes the last row, for `signals`
             "errors": np.full(count, np.nan),
             "distance": np.zeros(1),
@@ -50,7 +57,9 @@ class TrendCycleFilter(Filter):
         state = self.state
         standard = self._lines.standardise(rows, state["row"][0])
         layout = Layout.of(standard, self._walks, self._lines.spans, self._system.lags, state)
-        found = self._system.filter(layout, (state["mean"], state["cov"]))
+        found = self._system.filter(layout, (state["mean"], state["cov"]), bound=self._bound)
+        if "own" in state:
+            remember(found.residuals, state["own"], state["own_ages"])
         if len(rows):
             state["row"] += len(rows)
             state["mean"], state["cov"] = found.mean, found.cov
@@ -72,7 +81,7 @@ class TrendCycleFilter(Filter):
         first = self.state["row"][0]
         standard = self._lines.standardise(rows, first)
         layout = Layout.of(standard, self._walks, self._lines.spans, self._system.lags)
-        filtered = self._system.filter(layout, trace=True)
+        filtered = self._system.filter(layout, bound=self._bound, trace=True)
         factors = self._system.smooth(layout, filtered).factors if len(rows) else filtered.factors
         return self._estimates(factors, first)
 
@@ -92,7 +101,9 @@ class TrendCycleFilter(Filter):
     def _conditional(self, given: Array) -> Forecast:
         lines, first, free = self._lines, self.state["row"][0], np.isnan(given)
         standard = lines.standardise(given, first)
-        mean, variance = moments(self._system, self._walks, lines.spans, self.state, standard)
+        mean, variance = moments(
+            self._system, self._walks, lines.spans, self._persistence, self.state, standard
+        )
         mean = np.where(free, lines.averaged(first, len(given)) + lines.scales * mean, given)
         return ScaledForecast(mean, free * lines.scales * np.sqrt(variance), normal_quantiles)
 

@@ -45,25 +45,31 @@ def moments(
     system: System,
     walks: np.ndarray,
     spans: np.ndarray,
+    rho: Array,
     state: Mapping[str, np.ndarray],
     given: Array,
 ) -> tuple[Array, Array]:
-    """The means and variances of the standardised series in the rows of `given`."""
+    """The means and variances of the standardised series in the rows of `given`.
+
+    `rho` is the stationary own parts' persistence. Filters of the first release have no `own`.
+    """
     horizon, loadings = len(given), system.loadings
     views, view_of = _views(system, spans, state, horizon)
     ages = np.where(state["ages"] == NONE, UNSEEN_AGE, state["ages"])
-    shocks = ages + np.arange(1, horizon + 1)[:, np.newaxis]
-    noise = system.variances * np.where(walks, shocks, 1)
+    ahead = np.arange(1, horizon + 1)[:, np.newaxis]
+    decay = rho ** (state.get("own_ages", 0) + ahead)
+    noise = system.variances * np.where(walks, ages + ahead, 1 - decay**2)
+    mean = state["last"] + decay * state.get("own", 0.0)
 
     # Each series with given values says something of the normals, and of its own noise elsewhere.
     fixed, size = {}, views.shape[-1] - 1
     information, pull = np.eye(size if not np.isnan(given).all() else 0), np.zeros(size)
     for i in np.flatnonzero(~np.isnan(given).all(axis=0)):
         known, own = ~np.isnan(given[:, i]), noise[:, i]
-        own = np.minimum.outer(own, own) if walks[i] else np.diag(own)
+        own = np.minimum.outer(own, own) * (1 if walks[i] else rho[i] ** abs(ahead - ahead.T))
         precision = np.linalg.inv(own[np.ix_(known, known)])
         path = loadings[i] @ views[view_of[i]]
-        path[:, 0] += state["last"][i]
+        path[:, 0] += mean[:, i]
         left = -path[known]
         left[:, 0] += given[known, i]
         information += left[:, 1:].T @ precision @ left[:, 1:]
@@ -75,7 +81,7 @@ def moments(
         update = np.block([[1, np.zeros(size)], [(root @ root.T @ pull)[:, np.newaxis], root]])
         views = views @ update
 
-    mean, variance = np.tile(state["last"], (horizon, 1)), noise
+    variance = noise
     for number, view in enumerate(views):
         members = view_of == number
         weights, cov = loadings[members].T, view[..., 1:] @ view[..., 1:].swapaxes(1, 2)

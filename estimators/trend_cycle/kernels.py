@@ -8,8 +8,12 @@ import math
 import numpy as np
 
 from estimators.core.compiled import Array, kernel
+from estimators.core.robust import row_scale
 from estimators.trend_cycle.blas import add_product
 from estimators.trend_cycle.layout import NONE
+
+WIDEST_ROW = 100.0
+"""Beyond this the covariances would lose their precision."""
 
 
 @kernel
@@ -53,6 +57,60 @@ def _invert(matrix: Array, pivots: Array) -> float:
 
 
 @kernel
+def _update(
+    design: Array, information: Array, error: Array, expected: Array, square: Array, column: Array
+) -> tuple[float, float]:
+    """Put M and the new P in `square[1]` and `[3]`, and u and Pu in `column[1]` and `[2]`.
+
+    With Z and the errors v divided by their noise's spread, J = Z'Z, u = Z'v and M = (I + PJ)⁻¹,
+    the update is P ← MP and a ← a + Pu. Returns log det(I + PJ) and the distance v'v − u'Pu.
+    """
+    shrink, cov, pull, step = square[1], square[3], column[1], column[2]
+    for j in range(len(shrink)):
+        shrink[j, j], pull[j, 0], step[j, 0] = 1.0, 0.0, 0.0
+    add_product(pull, 1.0, design.T, error)
+    add_product(shrink, 1.0, expected, information)
+    log_det, distance = _invert(shrink, column[3]), 0.0
+    add_product(cov, 1.0, shrink, expected)
+    add_product(step, 1.0, cov, pull)
+    for i in range(len(error)):
+        distance += error[i, 0] * error[i, 0]
+    for j in range(len(shrink)):
+        distance -= step[j, 0] * pull[j, 0]
+    return log_det, distance
+
+
+@kernel
+def _widen(
+    design: Array, expected: Array, error: Array, steps: np.ndarray, bound: float, widths: Array
+) -> float:
+    """Set one row's `widths` from its one-step errors, and return the width of its shocks.
+
+    A row whose scale is beyond `bound` has its shocks and all its noise widened alike. That leaves
+    the gain as it is, so the move shows in full but weighs little on a fit. A cell that is then
+    still beyond `bound` standard deviations gets the noise that puts it there.
+    """
+    count, m = design.shape
+    spread, work = np.zeros((1, count, m))[0], np.zeros((1, 3, count))[0]
+    variances, sizes, ordered = work[0], work[1], work[2]
+    add_product(spread, 1.0, design, expected)
+    for i in range(count):
+        variances[i] = 1.0
+        for j in range(m):
+            variances[i] += spread[i, j] * design[i, j]
+        size = abs(error[i, 0]) / math.sqrt(variances[i])
+        sizes[i] = ordered[i] = size if steps[i] else math.nan
+    scale = min(row_scale(ordered), WIDEST_ROW)
+    width = min(scale, max(1.0, (scale / bound) ** 2))
+    for i in range(count):
+        excess = sizes[i] / (bound * width)
+        widths[i] = width
+        if excess > 1:
+            widths[i] *= math.sqrt(1 + variances[i] * (excess * excess - 1))
+    return width
+
+
+@kernel
 def forward(
     values: Array,
     steps: np.ndarray,
@@ -65,19 +123,23 @@ def forward(
     precisions: Array,
     ar: Array,
     noise: Array,
+    bound: float,
+    widths: Array,
+    shock_widths: Array,
     mean: Array,
     cov: Array,
     factors: Array,
     errors: Array,
+    residuals: Array,
     log_dets: Array,
     distances: Array,
     trace: Array,
 ) -> tuple[Array, Array]:
     """Filter in information form, and return the last mean and covariance.
 
-    With Z and the errors v divided by their noise's spread (times `precisions`), J = Z'Z, u = Z'v
-    and M = (I + PJ)⁻¹, the update is P ← MP and a ← a + Pu. Each row gives log det(I + PJ) and
-    the squared distance v'v − u'Pu. A `trace` with room gets what `backward` needs.
+    `widths` multiply the spread of each cell's noise, and `shock_widths` that of each row's shocks.
+    With a finite `bound` they are set here, from the errors. `residuals` are what the updated
+    factors leave of each cell. A `trace` with room gets what `backward` needs.
     """
     count, r = loadings.shape
     at = len(mean) * (len(mean) + 1)
@@ -85,13 +147,12 @@ def forward(
     for t in range(len(values)):
         m, before = sizes[t] * r, len(mean)
         wide, square, column = np.zeros((2, m, before)), np.zeros((4, m, m)), np.zeros((4, m, 1))
-        move, moved, pull, step = wide[0], wide[1], column[1], column[2]
-        expected, shrink = square[0], square[1]
+        move, moved, expected = wide[0], wide[1], square[0]
         _transition(move, ar, moves[t])
         add_product(column[0], 1.0, move, mean)
         add_product(moved, 1.0, move, cov)
         add_product(expected, 1.0, moved, move.T)
-        mean, cov = column[0], square[3]
+        mean = column[0]
         for i in range(r):
             for j in range(r):
                 expected[i, j] += noise[i, j]
@@ -116,17 +177,39 @@ def forward(
             if steps[t, i]:
                 error[i, 0] = scales[i, 0] * values[t, i]
         add_product(error, -1.0, design, mean)
-        add_product(pull, 1.0, design.T, error)
-        add_product(shrink, 1.0, expected, information)
-        for j in range(m):
-            shrink[j, j] += 1
-        log_dets[t] = _invert(shrink, column[3])
-        add_product(cov, 1.0, shrink, expected)
-        add_product(step, 1.0, cov, pull)
-        add_product(distances[t], 1.0, error.T, error)
+
+        # Signals need the row's plain distance, also where a widened row makes the update.
+        if bound < math.inf:
+            shock_widths[t] = _widen(design, expected, error, steps[t], bound, widths[t])
+        plain = shock_widths[t] == 1
+        for i in range(count):
+            plain &= widths[t, i] == 1
+        used = information
+        if plain or bound < math.inf:
+            log_dets[t], distances[t] = _update(design, used, error, expected, square, column)
+        if not plain:
+            narrow, small = np.zeros((1, count, m))[0], np.zeros((1, count, 1))[0]
+            for i in range(count):
+                small[i, 0] = error[i, 0] / widths[t, i]
+                for j in range(m):
+                    narrow[i, j] = design[i, j] / widths[t, i]
+            for i in range(r):
+                for j in range(r):
+                    expected[i, j] += (shock_widths[t] ** 2 - 1) * noise[i, j]
+            square, used = np.zeros((4, m, m)), np.zeros((1, m, m))[0]
+            add_product(used, 1.0, narrow.T, narrow)
+            log_dets[t], distance = _update(narrow, used, small, expected, square, column)
+            if bound == math.inf:
+                distances[t] = distance
+        shrink, cov, pull, step = square[1], square[3], column[1], column[2]
+
+        add_product(residuals[t], -1.0, design, step)
+        for i in range(count):
+            residuals[t, i, 0] = (
+                (residuals[t, i, 0] + error[i, 0]) / scales[i, 0] if steps[t, i] else math.nan
+            )
         for i in range(m):
             mean[i, 0] += step[i, 0]
-            distances[t, 0, 0] -= step[i, 0] * pull[i, 0]
             if i < r:
                 factors[t, i] = mean[i, 0]
             for j in range(i):
@@ -137,7 +220,7 @@ def forward(
             for j in range(m):
                 at += 1
                 trace[at, 0], trace[at, 1] = cov[i, j], shrink[i, j]
-                trace[at, 2] = information[i, j]
+                trace[at, 2] = used[i, j]
             at += 1
     return mean, cov
 
@@ -149,6 +232,7 @@ def backward(
     moves: np.ndarray,
     depth: int,
     ar: Array,
+    shock_widths: Array,
     views: np.ndarray,
     factors: Array,
     view_means: Array,
@@ -162,7 +246,7 @@ def backward(
     Each of `views` (row, span, anchor; by row) is a combination of blocks that some series
     observes, and gets its smoothed first and second moments. With the score ρ and curvature N
     before row t, `past`, `cross` and `shock` get the sums of E[α α'] of the row before, of
-    ρ α̂' − N T P, and of ρρ' − N.
+    ρ α̂' − N T P, and of ρρ' − N, each weighted as its row's shocks are.
     """
     r, at, view = len(ar), len(trace), len(views) - 1
     m = sizes[-1] * r
@@ -196,11 +280,13 @@ def backward(
             for j in range(m):
                 second[i, j] += mean[i, 0] * mean[j, 0]
                 if max(i, j) < len(past) and t + 1 < len(sizes):
-                    past[i, j] += second[i, j]
+                    past[i, j] += second[i, j] / shock_widths[t + 1] ** 2
                     if i < r:
                         cross[i, j] += score[i, 0] * mean[j, 0]
                     if max(i, j) < r:
-                        shock[i, j] += score[i, 0] * score[j, 0] - curve[i, j]
+                        shock[i, j] += (score[i, 0] * score[j, 0] - curve[i, j]) * shock_widths[
+                            t + 1
+                        ] ** 2
             if i < r and t >= 0:
                 factors[t, i] = mean[i, 0]
 

@@ -55,6 +55,8 @@ class TrendCycle(Model, frozen=True, kw_only=True):
         default_factory=dict
     )
     """For a slower series, how many rows one value averages. A monitor fills this in."""
+    robust: bool = True
+    """Whether wild values and rows weigh less. If not, the paper's normal filter and EM."""
     tolerance: Annotated[float, Meta(gt=0, lt=1)] = 1e-5
     max_iterations: Annotated[int, Meta(ge=1)] = 2000
 

@@ -1,6 +1,7 @@
 """What is settled before EM starts: afresh, or by an earlier fit."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from estimators.trend_cycle.counts import choose_counts
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import Steps, climb
 from estimators.trend_cycle.layout import Layout
+from estimators.trend_cycle.outliers import bound_of, without_jumps
 from estimators.trend_cycle.roles import Roles
 from estimators.trend_cycle.start import (
     as_observed,
@@ -47,14 +49,19 @@ class Setup:
     warm_fits: int = 0
 
 
-def cold_setup(model: Any, series: list[str], standard: Array, roles: Roles, lines: Lines) -> Setup:
-    changes = changes_of(standard, roles.spans)
+def cold_setup(
+    model: Any, series: list[str], standard: Array, calm: Array, roles: Roles, lines: Lines
+) -> Setup:
+    """`calm` is `standard` without its spikes. Only EM, which can weigh them, sees those."""
+    bound = bound_of(model)
+    calm = without_jumps(calm, bound)
+    changes = changes_of(calm, roles.spans)
     counts = choose_counts(model, centred(changes), series, int(roles.pools.max()) + 1)
     loadings, factors = components(changes, counts.factors)
     sums = np.zeros_like(loadings)
     np.add.at(sums, roles.pools, loadings)
     loadings = sums[roles.pools] / np.bincount(roles.pools)[roles.pools, np.newaxis]
-    own = standard - as_observed(factors @ loadings.T, roles.spans)
+    own = calm - as_observed(factors @ loadings.T, roles.spans)
     statistics, walks = unit_root_tests(own, lines.slopes != 0)
     walks &= ~roles.stationary
     statistics[roles.stationary] = np.nan
@@ -62,6 +69,11 @@ def cold_setup(model: Any, series: list[str], standard: Array, roles: Roles, lin
     def setup() -> Setup:
         steps = Steps(Layout.of(standard, walks, roles.spans, model.lags), roles.pools)
         system = cold_start(loadings, factors, own, walks, model.lags, counts.shocks)
+        if model.robust:  # the start is too rough to have the last word on what is wild
+            pilot = climb(
+                steps.reweighted(system, bound), system, model.tolerance, PILOT_ITERATIONS
+            )
+            steps = steps.reweighted(pilot.system, bound)
         return Setup(steps, system, counts.trends, walks, statistics, cold_rows=len(standard))
 
     found = setup()
@@ -70,7 +82,7 @@ def cold_setup(model: Any, series: list[str], standard: Array, roles: Roles, lin
         tied = [
             i
             for i in np.flatnonzero(walks)
-            if white_noise_fits_better(standard[:, i], averaged(pilot, roles.spans[i]))
+            if white_noise_fits_better(calm[:, i], averaged(pilot, roles.spans[i]))
         ]
         if not tied:
             break
@@ -88,6 +100,7 @@ def warm_setup(
     params, constants = start.params, start.constants
     if (
         constants["warm_fits"] >= MOST_WARM_FITS
+        or constants.get("bound", math.inf) != bound_of(model)
         or not 1 / MOST_GROWTH <= len(standard) / constants["cold_rows"] <= MOST_GROWTH
         or ((params["slopes"] != 0) != (lines.slopes != 0)).any()
     ):
@@ -100,6 +113,7 @@ def warm_setup(
         variances=system.variances * ratios**2,
     )
     steps = Steps(Layout.of(standard, walks, roles.spans, model.lags), roles.pools)
+    steps = steps.reweighted(system, bound_of(model))
     if not steps.expect(system)[0] / steps.counts.sum() > constants["loglik_per_value"] - MOST_LOSS:
         return None
     return Setup(

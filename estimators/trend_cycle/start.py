@@ -53,11 +53,13 @@ def as_observed(common: Array, spans: np.ndarray) -> Array:
     return common
 
 
-def autoregression(levels: Array, lags: int) -> tuple[Array, Array]:
+def autoregression(levels: Array, lags: int, widths: Array | None = None) -> tuple[Array, Array]:
     """Least squares without a constant: the matrices side by side, and the residual covariance."""
     past = np.hstack([levels[lags - k : -k] for k in range(1, lags + 1)])
-    ar = np.linalg.lstsq(past, levels[lags:])[0]
-    left = levels[lags:] - past @ ar
+    spreads = 1 if widths is None else widths[lags:, np.newaxis]
+    past, now = past / spreads, levels[lags:] / spreads
+    ar = np.linalg.lstsq(past, now)[0]
+    left = now - past @ ar
     return dense(ar.T), left.T @ left / len(left)
 
 

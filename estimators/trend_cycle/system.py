@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,11 +15,25 @@ from estimators.trend_cycle.layout import Layout
 _NO_TRACE = np.empty((0, 3))
 
 
+class Widths(NamedTuple):
+    """How many times its usual spread each cell's noise has, and each row's shocks."""
+
+    cells: Array
+    shocks: Array
+
+    @classmethod
+    def plain(cls, layout: Layout) -> Self:
+        return cls(np.ones(layout.values.shape), np.ones(len(layout.values)))
+
+
 @dataclass(frozen=True, eq=False)
 class Filtered:
     factors: Array
     errors: Array
     """One-step errors over their own noise's spread, 0 where a cell says nothing."""
+    residuals: Array
+    """What the updated factors leave of each cell, NaN where it says nothing."""
+    widths: Widths
     log_dets: Array
     distances: Array
     """Each row's squared Mahalanobis distance."""
@@ -81,12 +95,20 @@ class System:
         return mean, dense(np.kron(np.eye(depth), self.first_cov))
 
     def filter(
-        self, layout: Layout, state: tuple[Array, Array] | None = None, *, trace: bool = False
+        self,
+        layout: Layout,
+        state: tuple[Array, Array] | None = None,
+        *,
+        bound: float = math.inf,
+        widths: Widths | None = None,
+        trace: bool = False,
     ) -> Filtered:
+        """With a `bound` the filter is robust, and finds its own widths. Else it takes `widths`."""
+        widths = widths or Widths.plain(layout)
         (rows, count), r = layout.values.shape, len(self.ar)
         mean, cov = state or self.prior(layout.depth)
         factors, log_dets = np.empty((rows, r)), np.empty(rows)
-        errors, distances = np.zeros((rows, count, 1)), np.zeros((rows, 1, 1))
+        (errors, residuals), distances = np.zeros((2, rows, count, 1)), np.empty(rows)
         kept = _NO_TRACE
         if trace:
             sizes, m = r * layout.sizes, len(mean)
@@ -105,15 +127,20 @@ class System:
             self.variances**-0.5,
             self.ar,
             self.noise,
+            bound,
+            *widths,
             mean,
             cov,
             factors,
             errors,
+            residuals,
             log_dets,
             distances,
             kept,
         )
-        return Filtered(factors, errors[..., 0], log_dets, distances.ravel(), mean, cov, kept)
+        return Filtered(
+            factors, errors[..., 0], residuals[..., 0], widths, log_dets, distances, mean, cov, kept
+        )
 
     def smooth(self, layout: Layout, filtered: Filtered, views: Any = ()) -> Smoothed:
         """`filtered` must have its trace."""
@@ -128,6 +155,7 @@ class System:
             layout.moves,
             layout.depth,
             self.ar,
+            filtered.widths.shocks,
             views,
             factors,
             means,

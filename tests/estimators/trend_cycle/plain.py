@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 
-def state_space(fit, values):
+def state_space(fit, values, widths=None):
     """statsmodels' smoother in the units of the data, with each random walk in the state."""
     p, spans = fit.params, fit.constants["spans"]
     (count, r), walks = p["loadings"].shape, np.flatnonzero(p["unit_roots"])
@@ -32,6 +32,9 @@ def state_space(fit, values):
     model["transition"] = block_diag(companion, np.eye(len(walks)))
     model["selection"] = np.eye(size)
     model["state_cov"] = block_diag(shocks, np.diag(p["variances"][walks]))
+    if widths:  # which the first row and the random walks must not need
+        model["obs_cov"] = model["obs_cov"][..., None] * widths.cells.T**2
+        model["state_cov"] = model["state_cov"][..., None] * np.roll(widths.shocks, -1) ** 2
     mean = np.tile(fit.constants["first_factors"], depth)
     cov = np.kron(np.eye(depth), fit.constants["first_cov"])
     start = Initialization(size)
@@ -43,7 +46,7 @@ def state_space(fit, values):
     return model.smooth()
 
 
-def em_step(system, standard, walks, spans, pools):
+def em_step(system, standard, walks, spans, pools, widths):
     """The likelihood and the textbook M-step, from the joint normal of all rows' factors."""
     (rows, count), r, lags = standard.shape, len(system.ar), system.lags
     depth = max(lags, spans.max())
@@ -60,16 +63,21 @@ def em_step(system, standard, walks, spans, pools):
         recursion[r * (depth + t) : r * (depth + t + 1)] -= system.ar @ past(t)
     paths = np.linalg.inv(recursion)
     mean = paths[:, : r * depth] @ np.tile(system.first_factors, depth)
-    cov = paths @ block_diag(*[system.first_cov] * depth, *[system.noise] * rows) @ paths.T
+    cov = (
+        paths
+        @ block_diag(*[system.first_cov] * depth, *[system.noise * w**2 for w in widths.shocks])
+        @ paths.T
+    )
 
     cells = []  # series, value, what it loads on, and the number of shocks in its noise
     for i in range(count):
         seen, x = np.flatnonzero(~np.isnan(standard[:, i])), standard[:, i]
+        wide = widths.cells[:, i] ** 2
         if not walks[i]:
-            cells += [(i, x[t], pick(t, spans[i]), 1) for t in seen]
+            cells += [(i, x[t], pick(t, spans[i]), wide[t]) for t in seen]
             continue
         for s, t in pairwise(seen):
-            cells.append((i, x[t] - x[s], pick(t, spans[i]) - pick(s, spans[i]), t - s))
+            cells.append((i, x[t] - x[s], pick(t, spans[i]) - pick(s, spans[i]), (t - s) * wide[t]))
     data = np.array([value for _, value, _, _ in cells])
     design = np.array([system.loadings[i] @ view for i, _, view, _ in cells])
     spread = design @ cov @ design.T + np.diag([system.variances[i] * k for i, _, _, k in cells])
@@ -89,7 +97,10 @@ def em_step(system, standard, walks, spans, pools):
         variances[i] = np.mean(
             [(x * x - 2 * x * z @ mean + z @ second @ z) / k for x, z, k in mine]
         )
-    now_past = sum(pick(t) @ second @ past(t).T for t in range(rows))
-    ar = now_past @ np.linalg.inv(sum(past(t) @ second @ past(t).T for t in range(rows)))
-    noise = (sum(pick(t) @ second @ pick(t).T for t in range(rows)) - ar @ now_past.T) / rows
+
+    def moment(left, right):
+        return sum(left(t) @ second @ right(t).T / widths.shocks[t] ** 2 for t in range(rows))
+
+    ar = moment(pick, past) @ np.linalg.inv(moment(past, past))
+    noise = (moment(pick, pick) - ar @ moment(past, pick)) / rows
     return loglik, loadings, variances, ar, noise

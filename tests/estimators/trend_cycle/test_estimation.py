@@ -12,7 +12,7 @@ from statsmodels.tsa.api import VAR
 from estimators import DataError, Fit, TrendCycle
 from estimators.trend_cycle.em import Steps
 
-MODEL = TrendCycle(factors=2, shocks=2, trends=1)
+MODEL = TrendCycle(factors=2, shocks=2, trends=1, robust=False)
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_common_components_are_recovered():
 
 
 def test_trends_and_cycles_are_the_papers_projections():
-    model = TrendCycle(factors=5, shocks=3, trends=1)
+    model = TrendCycle(factors=5, shocks=3, trends=1, robust=False)
     fit = model.fit(model.simulate(200, 20, seed=1))
     p, smoothed = fit.params, fit.smoothed
     lines = p["intercepts"] + p["slopes"] * np.arange(200)[:, None]
