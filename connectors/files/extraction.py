@@ -4,44 +4,52 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from connectors.errors import InputError
 from connectors.files import words
-from connectors.files.cells import numbers
-from connectors.files.cells.times import parse_times
+from connectors.files.cells.times import DAYS, PERIODS, parse_times
 from connectors.files.layout.plan import Plan
 from connectors.files.layout.strays import Strays
+from connectors.files.offsets import Offsets
 from connectors.files.options import ReadOptions, option
 from connectors.files.runs import Columns
-from connectors.files.table import Block, Mask, as_text, distinct, mask, spread
+from connectors.files.table import MOST_SERIES, Block, Mask, as_text, distinct, mask
+from connectors.files.values import Values
 from connectors.files.zones import LOCAL_RELEASED, LOCAL_TIME
 from connectors.messages import Reject
-from connectors.ticks import NEVER, Integers, hash_id
-
-MOST_SERIES = 200_000
-_STAND_INS = (-99.99, -999.0, -9999.0, -99999.0)
+from connectors.ticks import Integers, hash_id
 
 
 class Extraction:
-    """A tick's series is numbered by its key and then its column: see `series`."""
+    """A tick's series is numbered by its key and period, and then its column: see `series`."""
 
     def __init__(
-        self, plan: Plan, options: ReadOptions, reject: Callable[[Reject], object], notes: list[str]
+        self,
+        plan: Plan,
+        options: ReadOptions,
+        reject: Callable[[Reject], object],
+        notes: list[str],
+        offsets: Offsets,
     ) -> None:
-        self.plan, self._options, self._send, self._notes = plan, options, reject, notes
+        self.plan, self._send, self._offsets = plan, reject, offsets
         self._table = plan.table
         self._strays = Strays(plan, options, notes)
-        self._keys: dict[str, int] = {} if plan.keys else {"": 0}
+        self._values = Values(plan, options, notes)
+        self._keys: dict[tuple[str, int], int] = {}
+        if not plan.keys:
+            self._keys["", PERIODS.index(plan.style.period or "day")] = 0
         self._seen: set[int] = set()
-        self._unseen, self._text = set(plan.unseen), set[int]()
-        self._missing = (options.missing or "").split()
         self.first_reject = ""
 
     def series(self) -> dict[int, tuple[str, str]]:
         """The column's name and the key of each number that has ticks."""
         keys, names = list(self._keys), list(self.plan.values.values())
-        return {n: (names[n % len(names)], keys[n // len(names)]) for n in sorted(self._seen)}
+        return {n: (names[n % len(names)], keys[n // len(names)][0]) for n in sorted(self._seen)}
+
+    def periods(self) -> dict[int, str]:
+        """The period of each number whose times are written as one."""
+        keys, width = list(self._keys), len(self.plan.values)
+        return {n: PERIODS[own] for n in self._seen if (own := keys[n // width][1]) != DAYS}
 
     def ticks(self) -> Iterator[Columns]:
         for block in self._table.blocks():
@@ -54,12 +62,13 @@ class Extraction:
             if self._strays.ended:
                 break
         self._strays.report()
+        self._values.report()
 
     def _ticks(self, block: Block) -> Columns:
         plan = self.plan
-        times = parse_times(plan.time.cells(block), plan.style)
-        good = times.values != NEVER
-        reasons, good = self._strays.sort_out(block, good, times.problems)
+        times = parse_times(cells := plan.time.cells(block), plan.style)
+        reasons, good = self._strays.sort_out(block, times)
+        self._offsets.add(cells, times.values, good & ~times.local)
         for row, reason in self._slipped(block, good):
             reasons[row] = reason
         by_line: Columns = {"time": times.values, "position": block.lines}
@@ -76,10 +85,10 @@ class Extraction:
         if plan.id is not None:
             texts, positions = distinct(block.column(plan.id))
             by_line["ids"] = np.array([(text and hash_id(text)) or 0 for text in texts])[positions]
-        keys = self._key_numbers(block)
+        keys = self._key_numbers(block, times.periods)
         good[list(reasons)] = False
-        bad = list(reasons.items())
-        values = np.column_stack([self._values(block, i, good, bad) for i in plan.values])
+        values, bad_cells = self._values.read(block, good)
+        bad = [*reasons.items(), *bad_cells]
         present = ~np.isnan(values) & good[:, None]
         nameless = np.flatnonzero((keys < 0) & present.any(axis=1))
         bad += [
@@ -96,6 +105,9 @@ class Extraction:
             return by_line | {"series": keys, "value": values.ravel()}
         rows, columns = np.nonzero(present)
         ticks = {name: column[rows] for name, column in by_line.items()}
+        if plan.vintages:
+            ticks["released"] = np.array([plan.vintages[i].released for i in plan.values])[columns]
+            ticks["local"] |= np.int8(LOCAL_RELEASED)
         return ticks | {"series": keys[rows] * values.shape[1] + columns, "value": values[present]}
 
     def _slipped(self, block: Block, good: Mask) -> Iterator[tuple[int, str]]:
@@ -107,13 +119,13 @@ class Extraction:
         for column in block.columns[width:]:
             wrong |= mask(pc.not_equal(as_text(column), ""))
         if block.widths is not None and not self.plan.short_lines:
-            wrong |= block.widths <= max(*self.plan.values, *self.plan.keys, 0)
+            wrong |= block.widths <= max([*self.plan.values, *self.plan.keys])
         for row in np.flatnonzero(wrong & good).tolist():
             cells = block.row(row)
             if len(cells) > 1:
                 yield row, f"it has {len(cells)} cells where the header has {width}"
 
-    def _key_numbers(self, block: Block) -> Integers:
+    def _key_numbers(self, block: Block, periods: Integers | None) -> Integers:
         """Each line's key by its number, or -1 where it has none."""
         names, lines = [""], np.zeros(len(block.lines), np.int64)
         if not self.plan.keys:
@@ -127,10 +139,15 @@ class Extraction:
             pairs, lines = np.unique(lines * len(texts) + positions, return_inverse=True)
             parts = ((names[n // len(texts)], texts[n % len(texts)]) for n in pairs.tolist())
             names = [".".join(filter(None, part)) for part in parts]
+        keys = [(name, DAYS) for name in names]
+        if periods is not None:
+            # A year and its first quarter start together, and must not replace each other.
+            pairs, lines = np.unique(lines * len(PERIODS) + periods, return_inverse=True)
+            keys = [(names[n // len(PERIODS)], n % len(PERIODS)) for n in pairs.tolist()]
         known = self._keys
         numbered = [
-            known.setdefault(name, len(known)) if name and not words.is_spoilt(name) else -1
-            for name in names
+            known.setdefault(key, len(known)) if key[0] and not words.is_spoilt(key[0]) else -1
+            for key in keys
         ]
         if len(known) * len(self.plan.values) > MOST_SERIES:
             raise InputError(
@@ -138,37 +155,6 @@ class Extraction:
                 f"{option('series_column')} and {option('value_column')}"
             )
         return np.array(numbered, np.int64)[lines]
-
-    def _values(
-        self, block: Block, index: int, good: Mask, bad: list[tuple[int, str]]
-    ) -> NDArray[np.float64]:
-        column, name, flags = block.column(index), self.plan.values[index], self._table.flagged
-        mark = self.plan.marks[index]
-        if index in self._unseen:
-            cells = [t for t in distinct(column.filter(good))[0] if t not in self._missing]
-            evidence = numbers.Evidence().add(spread(cells, 50), flags=flags)
-            if evidence.numbers or evidence.others > 2:
-                self._unseen.remove(index)
-            if evidence.others and not evidence.numeric:
-                self._notes.append(f"{self._table.name}: skipped text in the column {name!r}")
-                if index in self._unseen:
-                    return np.full(len(column), np.nan)
-                self._text.add(index)
-        if index in self._text:
-            return np.full(len(column), np.nan)
-        values, problems = numbers.parse_column(column, mark, flags=flags)
-        texts = as_text(column.take(list(problems))).to_pylist() if problems else []
-        for (row, problem), text in zip(problems.items(), texts, strict=True):
-            if good[row] and text not in self._missing:
-                bad.append((row, f"{text[:80]!r} in the column {name!r} {problem}"))
-        if marks := [n for text in self._missing if (n := numbers.read(text, mark)) is not None]:
-            values = np.where(np.isin(values, marks), np.nan, values)
-        if (least := np.fmin.reduce(values)) in _STAND_INS:
-            self._notes.append(
-                f"{self._table.name}: {least:g} is read as a number. If it stands for a missing "
-                f"value, set {option('missing', f'{least:g}')}"
-            )
-        return values
 
     def _reject(self, line: int, reason: str, text: str) -> None:
         where = self._table.where(line)

@@ -3,42 +3,14 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from connectors.errors import InputError
-from connectors.files import words
+from connectors.files.namesakes import keep_apart
 from connectors.files.options import option
-from connectors.files.runs import Run
-
-_COMPARED = 200_000
-_DATES = re.compile(r"[-_ .]*(\(\d+\)|(?<!\d)(19|20)\d\d([-_.]?(\d\d|[qQmM]\d\d?)){0,2}(?!\d))")
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    name: str
-    unit: str
-    label: tuple[str, str, str]
-    series: dict[int, tuple[str, str]]
-    """The column's name and the key for each number that the runs use."""
-    runs: Sequence[Run]
-
-    @property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys(column for column, _ in self.series.values()))
-
-    @property
-    def wide(self) -> bool:
-        return not any(key for _, key in self.series.values())
-
-    @property
-    def generic(self) -> bool:
-        """Its columns say what is measured, as Open and Close do, but not of what."""
-        fields = sum(map(words.is_field, self.columns))
-        return fields >= min(3, len(self.columns) / 2)
+from connectors.files.sources import DATES, Source, series_in
 
 
 def series_names(
@@ -60,6 +32,8 @@ def series_names(
             f"tables with the same columns are kept apart, with names such as {example!r}. If "
             f"they continue each other, set {option('same_columns', 'join')}"
         )
+    if same_columns != "join":
+        keep_apart(dict(zip(sources, names, strict=True)), notes)
     return names
 
 
@@ -74,7 +48,7 @@ def _labels(sources: list[Source], same_columns: str | None, notes: list[str]) -
     labels = _apart([source for source in sharing if source.generic], forced=False)
     if len(set(labels.values())) < 2:
         return {}
-    spans = sorted(_span(source) for source in labels)
+    spans = sorted(source.span for source in labels)
     if all(earlier[1] <= later[0] for earlier, later in pairwise(spans)) and spans[0] != spans[1]:
         one, *others = labels
         raise _undecided(one, next(o for o in others if labels[o] != labels[one]))
@@ -89,11 +63,11 @@ def _apart(sources: Sequence[Source], *, forced: bool) -> dict[Source, str]:
     whole = {s: ".".join(filter(None, (s.label[k] for k in varying or [1]))) for s in sources}
     families = defaultdict(list)
     for source, label in whole.items():
-        families[re.sub(r"\d+", "", _DATES.sub("", label))].append(source)
+        families[re.sub(r"\d+", "", DATES.sub("", label))].append(source)
     labels: dict[Source, str] = {}
     for family in families.values():
         differ = any(_overlap(*pair)[1] > 0.5 for pair in pairwise(family))
-        dateless = {_DATES.sub("", whole[source]) for source in family}
+        dateless = {DATES.sub("", whole[source]) for source in family}
         if differ or len(family) == 1 or (forced and len(families) == 1 and dateless == {""}):
             short = len(family) == 1 and min(dateless)
             labels |= {source: short or whole[source] for source in family}
@@ -108,7 +82,8 @@ def _check_named(sources: Sequence[Source], notes: list[str]) -> None:
     """Columns with names of their own are joined, unless they hardly ever agree."""
     last: dict[str, Source] = {}
     for source in sources:
-        if earlier := next((last[c] for c in source.columns if c in last), None):
+        common = next((column for column in source.columns if column in last), "")
+        if (earlier := last.get(common)) and not _paces_differ(earlier, source, common):
             shared, differing = _overlap(earlier, source)
             stems = {re.sub(r"\d+", "", "/".join(s.label)) for s in (earlier, source)}
             if shared > 0.5 and differing > 0.9 and len(stems) > 1:
@@ -121,6 +96,10 @@ def _check_named(sources: Sequence[Source], notes: list[str]) -> None:
         last |= dict.fromkeys(source.columns, source)
 
 
+def _paces_differ(one: Source, other: Source, column: str) -> bool:
+    return len({s.frequencies.get(s.columns[column]) for s in (one, other)} - {None}) > 1
+
+
 def _undecided(one: Source, other: Source) -> InputError:
     return InputError(
         f"{one.name} and {other.name} have columns of the same name, which could be one series or "
@@ -128,17 +107,15 @@ def _undecided(one: Source, other: Source) -> InputError:
     )
 
 
-def _span(source: Source) -> tuple[int, int]:
-    ends = [end for run in source.runs for end in (run.first, run.last)]
-    return min(ends), max(ends)
-
-
 def _overlap(one: Source, other: Source) -> tuple[float, float]:
     """The share of times that both have in a common column, and the share of those that differ."""
     column = next((name for name in one.columns if name in other.columns), None)
     if column is None:
         return 0, 0
-    (times, values), (other_times, other_values) = _start(one, column), _start(other, column)
+    times, values = series_in(one.start(), one.columns[column])
+    other_times, other_values = series_in(other.start(), other.columns[column])
+    if not len(times) or not len(other_times):
+        return 0, 0
     both, here, there = np.intersect1d(times, other_times, return_indices=True)
     differing = float(np.mean(values[here] != other_values[there])) if len(both) else 0
     if len(both) < min(3, len(times), len(other_times)):
@@ -147,15 +124,3 @@ def _overlap(one: Source, other: Source) -> tuple[float, float]:
         differing = float(2 * (end - start) > min(np.ptp(times), np.ptp(other_times)) > 0)
         differing = differing if not len(both) or differing else 0
     return len(both) / max(len(times), len(other_times)), differing
-
-
-def _start(source: Source, column: str) -> tuple[np.ndarray, np.ndarray]:
-    number = next(n for n, (name, _) in source.series.items() if name == column)
-    times, values = [], []
-    for run in source.runs:
-        ticks = run.read()
-        times.append(ticks["time"][ticks["series"] == number])
-        values.append(ticks["value"][ticks["series"] == number])
-        if sum(map(len, times)) > _COMPARED:
-            break
-    return np.concatenate(times), np.concatenate(values)

@@ -1,5 +1,6 @@
 """The ticks of several files, in order of time."""
 
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -9,15 +10,17 @@ import msgspec
 import numpy as np
 
 from connectors.errors import InputError
-from connectors.files import words
+from connectors.files.contents import descriptions
 from connectors.files.extraction import Extraction
 from connectors.files.formats.opening import explained, tables_of
 from connectors.files.groups import holds_groups
 from connectors.files.layout.plan import plans_for
-from connectors.files.naming import Source, series_names
+from connectors.files.naming import series_names
+from connectors.files.offsets import Offsets
 from connectors.files.options import ReadOptions, option
 from connectors.files.repeats import first_repeat
 from connectors.files.runs import Columns, Run, Store, stretches
+from connectors.files.sources import Source
 from connectors.files.table import NoData, Table
 from connectors.files.zones import localised
 from connectors.messages import Reject
@@ -36,6 +39,8 @@ class Recording:
         """What was skipped or assumed."""
         self.group_files: list[str] = []
         """Those of the paths that assign series to groups, and hold no ticks."""
+        self.offsets = Offsets()
+        """From UTC, of the times that have a zone."""
         self._options, self._tell = options, tell
         self._scratch = tempfile.TemporaryDirectory(prefix="comove-")
         self._folder = Path(self._scratch.name)
@@ -95,12 +100,12 @@ class Recording:
     def _read_file(self, path: str, notes: list[str], *, alone: bool) -> None:
         tables = tables_of(path, self._options, self._folder)
         before, failures = len(self._sources), []
+        describing = descriptions(tables)
+        alike: dict[str, list[str]] = {}
         for table in tables:
             own = list(table.notes)
             try:
-                if len(tables) > 1 and words.NOT_DATA.match(
-                    words.fold(table.label[2] or table.label[1])
-                ):
+                if table.name in describing:
                     raise NoData(f"{table.name} describes the data")
                 with explained(table.name):
                     self._read_table(table, own)
@@ -115,21 +120,32 @@ class Recording:
                     notes.append(f"{path} has groups of series, not ticks")
                     return
                 failures.append(error)
-                own = [*table.notes, f"skipped {table.name}, which has no times with numbers"]
-            notes += own
+                why = (
+                    "describes the data"
+                    if table.name in describing
+                    else "has no times with numbers"
+                )
+                own = [*table.notes, f"skipped {table.name}, which {why}"]
+            for note in dict.fromkeys(own):
+                kind = re.sub(r"\d[\d,]*", "", note.replace(table.name, ""))
+                alike.setdefault(kind if len(tables) > 1 else note, []).append(note)
+        for first, *others in alike.values():
+            notes.append(f"{first} (and {len(others):,} more like it)" if others else first)
         if len(self._sources) == before:
             raise InputError("\n".join(map(str, failures[:5])) or f"{path} has no table in it")
 
     def _read_table(self, table: Table, notes: list[str]) -> None:
         before, reason = len(self._sources), ""
         for plan in plans_for(table, self._options, notes):
-            extraction = Extraction(plan, self._options, self._reject, notes)
+            extraction = Extraction(plan, self._options, self._reject, notes, self.offsets)
             runs = [self._store.keep(len(self._sources), ticks) for ticks in extraction.ticks()]
             reason = reason or extraction.first_reject
             if not runs:
                 continue
+            series, periods = extraction.series(), extraction.periods()
+            dated = bool(plan.released or plan.vintages)
             self._sources.append(
-                Source(table.name, table.unit, table.label, extraction.series(), runs)
+                Source(table.name, table.unit, table.label, series, periods, runs, dated)
             )
             codes = plan.header.transforms
             self._codes.append({name: codes[i] for i, name in plan.values.items() if i in codes})

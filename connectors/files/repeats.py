@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from connectors.files.runs import Run
+from connectors.files.table import places
 
 _FIRST = 20_000
 _PROBES = 4
@@ -17,7 +18,7 @@ def first_repeat(runs: Sequence[Run]) -> tuple[int, int] | None:
     for run in runs:
         ticks = run.read()
         time = ticks["time"]
-        probes = time[:: -(-len(time) // _PROBES)].copy() if probes is None else probes
+        probes = time[list(places(len(time), _PROBES))] if probes is None else probes
         chosen = np.logical_or.reduce([time == probe for probe in probes])
         chosen[: max(0, _FIRST - sum(part.shape[1] for part in parts))] = True
         rows = np.flatnonzero(chosen)[:_FIRST]

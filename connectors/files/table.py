@@ -1,7 +1,8 @@
 """Cells as every file format delivers them, before anything is known of their meaning."""
 
+import random
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from connectors.ticks import Integers
 
 Mask = NDArray[np.bool_]
 
+MOST_SERIES = 200_000
 HEAD_ROWS = 2000
 HEAD_CELLS = 200_000
 
@@ -76,19 +78,45 @@ class Table:
     def where(self, line: int) -> str:
         return f"{self.name} {self.unit} {line}"
 
+    def since(self, line: int) -> "Table":
+        """With a head that starts at this line, however far down it is."""
+        head: list[list[str]] = []
+        lines: list[int] = []
+        for block in self.blocks():
+            block = block.since(line)
+            count = head_rows(len(block.columns)) - len(head)
+            rows = zip(*(as_text(c[:count]).to_pylist() for c in block.columns), strict=True)
+            for k, row in enumerate(rows):
+                head.append(list(row if block.widths is None else row[: block.widths[k]]))
+            lines += block.lines[:count].tolist()
+            if len(block.lines) >= count:
+                break
+        return replace(self, head=head, head_lines=lines)
+
 
 def cell(row: Sequence[str], index: int) -> str:
     return row[index] if index < len(row) else ""
 
 
 def spread(cells: Sequence[str], most: int) -> list[str]:
-    """About `most` of the different cells that are not empty, from start to end."""
+    """At most `most` of the different cells that are not empty, from start to end."""
     different = [text for text in dict.fromkeys(cells) if text]
-    return different[:: max(1, len(different) // most)]
+    return [different[place] for place in places(len(different), most)]
+
+
+def places(count: int, most: int) -> Sequence[int]:
+    """A sample of positions, the same on every run. Even steps could meet only Octobers."""
+    return range(count) if count <= most else sorted(random.Random(0).sample(range(count), most))
+
+
+def check_width(name: str, columns: int) -> None:
+    if columns > MOST_SERIES + 1:
+        raise InputError(f"{name} has over {MOST_SERIES:,} series in its columns. Split it")
 
 
 def head_rows(width: int) -> int:
-    return min(HEAD_ROWS, max(100, HEAD_CELLS // max(1, width)))
+    least = 100 if width < 20_000 else 20
+    return min(HEAD_ROWS, max(least, HEAD_CELLS // max(1, width)))
 
 
 def block_of(lines: Sequence[int], rows: Sequence[Sequence[str]], *, ragged: bool) -> Block:

@@ -11,10 +11,14 @@ def fold(name: str) -> str:
     >>> fold("<DATE>"), fold("Période (UTC)"), fold("openTime")
     ('date', 'periode', 'open time')
     """
+    if name.isascii() and name.isalnum() and (name.islower() or name.isupper()):
+        return name[:200].lower()
     name = re.sub(r"(?<=\S)\s*[(\[].*[)\]]", "", name[:200])
     name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
-    letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", "".join(letters).casefold()))
+    if not name.isascii():
+        letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+        name = unicodedata.normalize("NFC", "".join(letters))
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def _set(text: str) -> frozenset[str]:
@@ -53,10 +57,18 @@ REMARK = re.compile(
     r"conditions?)\b"
 )
 """Text that describes a value and does not say which series it is of."""
-FIELD = VALUE | _set(
-    """open, high, low, close, adj close, adjusted close, close last, last, price, px last, bid,
-    ask, mid, volume, vol, qty, size, settle, vwap, rate, yield, nav, return, kurs, schluss,
-    schlusskurs, eroffnung, zuletzt, dernier, ultimo, cierre"""
+PRICES = (
+    *("adj close", "adjusted close", "adjclose", "close", "close price", "closing price"),
+    *("close last", "schluss", "schlusskurs", "cloture", "cierre", "chiusura", "fechamento"),
+    *("zamkniecie", "slotkoers", "kapanis", "закрытие", "收盘", "收盘价", "終値", "종가", "settle"),
+    *("last", "last price", "px last", "zuletzt", "dernier", "ultimo", "price", "kurs", "cours"),
+    *("precio", "prezzo", "preco", "цена", "nav", "mid", "bid"),
+)
+"""The one price that stands for an instrument, the best first."""
+FIELD = (
+    VALUE
+    | frozenset(PRICES)
+    | _set("open, high, low, ask, volume, vol, qty, size, vwap, rate, yield, return, eroffnung")
 )
 """Names that say what is measured, but not of what."""
 

@@ -68,8 +68,11 @@ _FORMS: list[tuple[Shape, re.Pattern[str]]] = [
         ("day", rf"{_D}[-/ ]?(?:de )?{_NAME}[-/, ]*(?:de )?(?P<y>\d{{4}}|\d\d)"),
         ("day", rf"{_NAME}[-/ ]?{_D}[-/, ]+(?P<y>\d{{4}}|\d\d)"),
         ("day", rf"{_Y}[-/ ]{_NAME}[-/ ]{_D}"),
-        ("month", rf"{_Y}(?:[-/年]|{_GAP}m)(?P<m>\d\d?)月?"),
-        ("month", rf"{_Y}\.?(?P<m>\d\d)"),
+        ("year", rf"{_Y}-(?:m13|q05|s03)"),  # a year's average, after its last period
+        ("month", rf"{_Y}(?:[-/:年]|{_GAP}m)(?P<m>\d\d?)月?"),
+        ("month", rf"{_Y}(?P<m>\d\d)"),
+        # As a number, October loses its zero: 1871.09, 1871.1, 1871.11.
+        ("month", rf"{_Y}\.(?:(?P<m>\d\d)|(?P<october>1))(?:e0)?"),
         ("month", rf"(?:m?(?P<m>\d\d?)[-/ ]|(?P<m2>\d\d)\.){_Y}"),
         ("month", rf"{_Y}{_GAP}{_NAME}"),
         ("month", rf"{_NAME}[-/, ]*{_Y}"),
@@ -119,6 +122,16 @@ def parse_time(text: str, order: str | None = None) -> tuple[int, bool]:
     except (ValueError, KeyError):
         raise ValueError("is not a valid date or time") from None
     return in_range(time - (offset or 0)), offset is None
+
+
+def offset_of(text: str) -> int | None:
+    """The offset from UTC that a valid time is written with, if any."""
+    found = _match(text)
+    return _offset(found[2]) if found and found[2] else None
+
+
+def full_year(year: int) -> int:
+    return year if year > 99 else year + (2000 if year < CENTURY_PIVOT else 1900)
 
 
 def parse_clock(text: str) -> int:
@@ -184,9 +197,7 @@ def _ordered(fields: dict[str, str], order: str | None) -> dict[str, str]:
 
 
 def _date(fields: dict[str, str]) -> date:
-    year = int(fields["y"])
-    if len(fields["y"]) <= 2:
-        year += 2000 if year < CENTURY_PIVOT else 1900
+    year = full_year(int(fields["y"])) if len(fields["y"]) <= 2 else int(fields["y"])
     if "w" in fields:
         return date.fromisocalendar(year, int(fields["w"]), 1)
     if "name" in fields:
@@ -198,7 +209,7 @@ def _date(fields: dict[str, str]) -> date:
     elif "h" in fields:
         month = 6 * int(fields["h"]) - 5
     else:
-        month = int(fields.get("m") or fields.get("m2") or 1)
+        month = int(fields.get("m") or fields.get("m2") or (10 if "october" in fields else 1))
     return date(year, month, int(fields.get("d", 1)))
 
 

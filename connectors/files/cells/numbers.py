@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +16,7 @@ from connectors.files.table import as_text, distinct, is_text, mask
 from connectors.files.words import CURRENCIES
 
 MISSING = frozenset(
-    {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", ":", "?", "*", "x", "/", "\\n"}
+    {":", "?", "*", "x", "/", "\\n"}
     | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#n/a n/a", "<na>", "(na)", "nan", "-nan", "nat"}
     | {"null", "none", "nil", "missing", "nd", "n.d.", "n/d", "nc", "(d)", "k.a.", "n.v.", "#nv"}
 )
@@ -28,6 +28,7 @@ _NUMBER = re.compile(
     rf"(?P<after>-)? ?(?P<scale>[KkMBT])? ?(?:%|{_MONEY})?(?P<close>\))?%?(?: ?\([PRpre]\))?"
 )
 _FLAGS = re.compile(r" [bcdefimnprsuz]{1,3}$")
+_STRING = pa.string()
 _SCALES = {None: 0, "K": 3, "k": 3, "M": 6, "B": 9, "T": 12}
 _DIGITS = {
     decimal: re.compile(
@@ -36,6 +37,7 @@ _DIGITS = {
     )
     for decimal, mark, group in [("point", ".", ","), ("comma", ",", ".")]
 }
+_POINTED = re.compile(r"-?[0-9]{1,20}\.([0-9]{1,2}|[0-9]{4,20})")
 _PLAIN = {
     "point": r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$",
     "comma": r"^[-+]?\d+(,\d+)?$",
@@ -43,6 +45,8 @@ _PLAIN = {
 
 
 def is_missing(text: str) -> bool:
+    if not text.strip(".…-–—"):
+        return True
     return text.lower() in MISSING or (text[:2] == ": " and bool(_FLAGS.fullmatch(text[1:])))
 
 
@@ -102,6 +106,11 @@ class Evidence:
         for text in texts:
             if is_missing(text):
                 continue
+            if _POINTED.fullmatch(text):  # most cells, without the cost of reading them twice
+                self.numbers += 1
+                self.votes["point"] += 1
+                self.examples.setdefault("point", text)
+                continue
             point, comma = read(text, "point", flags=flags), read(text, "comma", flags=flags)
             if point is None and comma is None:
                 self.others += 1
@@ -146,6 +155,14 @@ def parse_column(
         problems |= dict.fromkeys(np.flatnonzero(infinite).tolist(), "is not finite")
         values = np.where(infinite, np.nan, values)
     return values, problems
+
+
+def parse_plain(columns: Sequence[pa.Array]) -> NDArray[np.float64] | None:
+    """Columns side by side, in one call, if all their cells are finite plain numbers or empty."""
+    if any(column.type != _STRING for column in columns):
+        return None
+    values = _cast(pa.concat_arrays(columns), "point")
+    return None if values is None or np.isinf(values).any() else values.reshape(len(columns), -1).T
 
 
 def _floats(column: pa.Array) -> NDArray[np.float64]:

@@ -15,13 +15,17 @@ from connectors.files.cells import dates
 from connectors.files.cells.date_order import decide_order
 from connectors.files.cells.numbers import is_missing
 from connectors.files.options import ReadOptions
-from connectors.files.table import Mask, as_text, distinct, is_text
+from connectors.files.table import Mask, as_text, distinct, is_text, places, spread
 from connectors.ticks import EARLIEST, LATEST, NEVER, SECOND, Integers
 
 Cells = Callable[[], Iterator[tuple[Integers, pa.Array]]]
 """A whole column, in pieces, with its line numbers."""
 
 PERIODS = ("year", "half", "quarter", "month", "week", "day")
+ADJECTIVES = dict(
+    zip(PERIODS, ("annual", "half-yearly", "quarterly", "monthly", "weekly", "daily"), strict=True)
+)
+DAYS = PERIODS.index("day")
 NUMBER = re.compile(r"-?[0-9]{1,20}([.,][0-9]*)?([eE][-+]?[0-9]{1,2})?")
 _HOUR = 3600 * SECOND
 
@@ -32,7 +36,7 @@ class TimeStyle:
     """What numbers count. Without it they are the digits of a date, as in 200807."""
     order: str | None = None
     period: str | None = None
-    """The usual period of the column, where a line for a longer one would be an average."""
+    """The period of a wide table's lines, among which one for a longer period is an average."""
     guessed: bool = True
     """The unit was judged by size, so cells of quite another size are suspect."""
 
@@ -43,12 +47,14 @@ class Times:
     """NEVER where the cell is missing or bad."""
     local: Mask
     problems: dict[int, str]
+    periods: Integers | None = None
+    """Each cell's position in `PERIODS`, if some are written as longer periods than days."""
 
 
 def kind_of(cells: Sequence[str], unit: str | None = None) -> str | None:
     """What most of these cells are as times: "text", "digits", a unit, or None if no times."""
     cells = [cell for cell in cells if not is_missing(cell)]
-    cells = cells[:: max(1, len(cells) // 100)]
+    cells = [cells[place] for place in places(len(cells), 150)]
     numbers = [cell for cell in cells if NUMBER.fullmatch(cell)]
     texts = sum(not NUMBER.fullmatch(cell) and bool(dates.shape_of(cell)) for cell in cells)
     if texts and 2 * texts >= len(numbers):
@@ -86,31 +92,32 @@ def judge(
     options: ReadOptions,
     where: Callable[[int], str],
     notes: list[str],
-    *,
-    one_frequency: bool,
+    own_cells: Cells | None,
 ) -> TimeStyle:
-    """The style of a column that starts with `sample`. The rest is read only if that matters."""
+    """The style of a column that starts with `sample`. The rest is read only if that matters.
+
+    `own_cells` stops at any table below, and is given if all series have one frequency.
+    """
     kind = kind_of(sample, options.time_unit)
     if kind not in ("text", "digits", None):
         return TimeStyle(kind, options.date_order, guessed=options.time_unit is None)
-    sample = list(dict.fromkeys(sample))
-    shapes: Counter[str | None] = Counter(
-        map(dates.shape_of, sample[:: max(1, len(sample) // 300)])
-    )
+    shapes: Counter[str | None] = Counter(map(dates.shape_of, spread(sample, 300)))
     order: str | None = options.date_order
     if order is None and shapes["unordered"]:
         order = decide_order(cells, where, notes)
     if short := next(filter(dates.has_short_year, sample[:20]), None):
         first = 1900 + dates.CENTURY_PIVOT
         notes.append(f"two-digit years, as in {short!r}, are taken as {first} to {first + 99}")
-    if not one_frequency:
+    if own_cells is None:
         return TimeStyle(options.time_unit, order)
     if not shapes["day"] and not shapes["unordered"]:
         shapes = Counter()
-        for _, column in cells():
+        for _, column in own_cells():
             shapes.update(map(dates.shape_of, distinct(column)[0]))
     shapes["day"] += shapes["unordered"]
-    return TimeStyle(options.time_unit, order, max(reversed(PERIODS), key=lambda s: shapes[s]))
+    most = max(shapes[period] for period in PERIODS)
+    shortest = next(period for period in reversed(PERIODS) if 4 * shapes[period] >= most)
+    return TimeStyle(options.time_unit, order, shortest)
 
 
 def parse_times(column: pa.Array, style: TimeStyle) -> Times:
@@ -119,15 +126,33 @@ def parse_times(column: pa.Array, style: TimeStyle) -> Times:
     texts, positions = distinct(column)
     values = np.full(len(texts), NEVER)
     local = np.zeros(len(texts), bool)
+    periods = np.full(len(texts), DAYS)
     problems = {}
     for index, text in enumerate(texts):
         try:
             if not is_missing(text):
                 values[index], local[index] = _parse(text, style)
+                periods[index] = _period(text, style)
         except ValueError as error:
-            problems[index] = str(error)
+            values[index], problems[index] = NEVER, str(error)
     bad = np.flatnonzero(np.isin(positions, list(problems))).tolist()
-    return Times(values[positions], local[positions], {i: problems[positions[i]] for i in bad})
+    return Times(
+        values[positions],
+        local[positions],
+        {i: problems[positions[i]] for i in bad},
+        periods[positions] if (periods < DAYS).any() else None,
+    )
+
+
+def _period(text: str, style: TimeStyle) -> int:
+    if len(text) > 14 or (style.unit and NUMBER.fullmatch(text)):
+        return DAYS
+    shape = dates.shape_of(text.removesuffix(".0"))
+    if shape not in PERIODS[:DAYS]:
+        return DAYS
+    if style.period == "day":
+        raise ValueError(f"is a {shape} among days")
+    return PERIODS.index(shape)
 
 
 def _parse(text: str, style: TimeStyle) -> tuple[int, bool]:
@@ -141,14 +166,8 @@ def _parse(text: str, style: TimeStyle) -> tuple[int, bool]:
                 raise ValueError("is far smaller than the other times")
             return time, style.unit == "excel"
         text = text.removesuffix(".0")
-        if style.period == "month" and re.fullmatch(r"\d{4}\.1", text):
-            text += "0"  # October, between 1871.09 and 1871.11
         if abs(number) >= 10**8 and not _is_date(text):
             return dates.parse_count(number, dates.epoch_unit(float(abs(number)))), False
-    if style.period and not (style.period == "day" and len(text) > 14):
-        shape = dates.shape_of(text)
-        if shape in PERIODS and PERIODS.index(shape) < PERIODS.index(style.period):
-            raise ValueError(f"is a {shape} among {style.period}s")
     return dates.parse_time(text, style.order)
 
 

@@ -1,7 +1,6 @@
 """CSV and its relatives. pyarrow cuts regular pieces into cells, and Python the others."""
 
 import csv
-import itertools
 import re
 from collections.abc import Iterator
 
@@ -12,7 +11,7 @@ import pyarrow.csv
 from connectors.files.cells.dates import shape_of
 from connectors.files.cells.numbers import is_missing, is_number
 from connectors.files.formats.encoding import TextFile
-from connectors.files.table import Block, Table, block_of, head_rows
+from connectors.files.table import MOST_SERIES, Block, Table, block_of, check_width, head_rows
 
 _SPACES = " "
 _LONGEST_CELL_LINES = 100
@@ -21,9 +20,7 @@ _LONGEST_CELL_LINES = 100
 def table_of(file: TextFile, label: tuple[str, str, str]) -> Table:
     _, piece = next(file.pieces(), (1, "\n"))
     delimiter = _delimiter(piece)
-    rows = list(itertools.islice(split(piece, 1, delimiter), 100))
-    most = head_rows(max((len(row) for _, row in rows), default=0))
-    rows = list(itertools.islice(split(piece, 1, delimiter), most))
+    rows = _first_rows(file, delimiter)
     width = int(np.bincount([len(row) for _, row in rows] or [0]).argmax())
 
     def blocks() -> Iterator[Block]:
@@ -31,16 +28,30 @@ def table_of(file: TextFile, label: tuple[str, str, str]) -> Table:
             if line == 1:
                 # Titles are irregular, and should not send a whole piece down the slow way.
                 start = rows[100][0] - 1 if len(rows) > 100 else piece.count("\n")
-                *top, piece = piece.split("\n", start)
-                yield _irregular("\n".join(top) + "\n", 1, delimiter, width)
+                *titles, piece = piece.split("\n", start)
+                yield _irregular("\n".join(titles) + "\n", 1, delimiter, width)
                 line += start
             if piece:
                 block = _regular(piece, line, delimiter, width)
                 yield block or _irregular(piece, line, delimiter, width)
 
-    head = [[cell.strip() for cell in row] for _, row in rows]
+    head = [[cell.strip() for cell in row[: max(2 * width, 2000)]] for _, row in rows]
     lines = [line for line, _ in rows]
     return Table(file.name, "line", label, head, lines, blocks, False, delimiter, file.notes)
+
+
+def _first_rows(file: TextFile, delimiter: str) -> list[tuple[int, list[str]]]:
+    rows: list[tuple[int, list[str]]] = []
+    widest = 0
+    for first, piece in file.pieces():
+        for line, row in split(piece, first, delimiter):
+            # One line alone that is too wide is damage, unless it is the first.
+            check_width(file.name, min(len(row), widest) if rows else len(row))
+            rows.append((line, row))
+            widest = max(widest, len(row))
+            if len(rows) >= head_rows(widest):
+                return rows
+    return rows
 
 
 def split(piece: str, first: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -52,7 +63,7 @@ def split(piece: str, first: int, delimiter: str) -> Iterator[tuple[int, list[st
         if '"' in line:
             cells, taken = _quoted(lines, index, delimiter)
         else:
-            cells = line.split() if delimiter == _SPACES else line.split(delimiter)
+            cells = line.split(None if delimiter == _SPACES else delimiter, MOST_SERIES + 1)
         if line.strip() and not line.startswith(("```", "sep=", "\x1a")):
             yield first + index, cells
         index += taken

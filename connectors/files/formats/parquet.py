@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from connectors.files import words
-from connectors.files.table import Block, Table, as_text, head_rows
+from connectors.files.table import Block, Table, as_text, check_width, head_rows
 
 _BLOCK_CELLS = 1 << 20
 
 
 def table_of(path: Path, name: str, label: tuple[str, str, str]) -> Table:
     schema = pq.read_schema(path)
+    check_width(name, len(schema))
     fields = [field for field in schema if not pa.types.is_nested(field.type)]
     notes = [
         f"{name}: skipped the column {field.name!r}, which is not numbers"

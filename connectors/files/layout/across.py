@@ -20,9 +20,9 @@ _BLOCK_CELLS = 1 << 19
 def by_period(table: Table) -> Table | None:
     """A line for each year, and a column for each month or quarter."""
     for r, row in enumerate(table.head[:_TOP]):
-        periods = [index for index, text in enumerate(row) if is_period(text)]
-        years = any(words.fold(text) in words.YEAR for text in row)
-        if len(periods) in (4, 12) and years:
+        years = any(words.fold(text) in words.YEAR for text in row[:_TOP])
+        periods = [index for index, text in enumerate(row) if years and is_period(text)]
+        if len(periods) in (4, 12):
             return _melted(table, r, periods, "period")
     return None
 
@@ -31,7 +31,7 @@ def by_time(table: Table) -> Table | None:
     """A line for each series, and a column for each time."""
     for r, row in enumerate(table.head[:_TOP]):
         times = [index for index, text in enumerate(row) if _is_time(text)]
-        labels = [text for index, text in enumerate(row) if text and index not in times]
+        labels = set(row) - {row[index] for index in times} - {""}
         different = len({row[index] for index in times}) == len(times)
         if len(times) > 1 and different and not any(map(is_number, labels)):
             below = table.head[r + 1 : r + 1 + _TOP]

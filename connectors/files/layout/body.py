@@ -1,12 +1,14 @@
 """Where a table's data begins: the column of times, and the first row that has one."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from connectors.errors import InputError
 from connectors.files import words
-from connectors.files.cells.dates import shape_of
+from connectors.files.cells.dates import UNITS, shape_of
 from connectors.files.cells.numbers import is_number
 from connectors.files.cells.times import NUMBER, kind_of, looks_like
 from connectors.files.options import ReadOptions, option
@@ -31,16 +33,25 @@ def find_body(table: Table, options: ReadOptions) -> Body | None:
         time = _chosen(table, options.time_column)
         kind = kind_of([cell(row, time) for row in rows], options.time_unit)
         if kind is None:
-            raise InputError(
-                f"{table.name}: the column {options.time_column!r} holds no times. If its numbers "
-                f"count from 1970, say in what with {option('time_unit', 's', 'ms', 'us', 'ns')}"
-            )
+            raise _no_times(table, options.time_column, [cell(row, time) for row in rows])
     elif best := _likeliest(table, top, options):
         time, kind = best
     else:
         return None
     known = table.named or options.header_line == 0
     return Body(time, top if known else _start(table.head, top, time, kind), kind)
+
+
+def _no_times(table: Table, column: str, cells: Sequence[str]) -> InputError:
+    some = [text for text in cells if any(map(str.isdigit, text))][:3]
+    advice = "Write them as 2008-07-15, 2008-07 or 2008Q3"
+    # 1871.25 is a year and a part of it, whatever else small numbers may count.
+    if some and all(NUMBER.fullmatch(t) and not re.match(r"(1[7-9]|2[01])\d\d\b", t) for t in some):
+        advice = f"If they count from 1970, say in what with {option('time_unit', *UNITS)}"
+    return InputError(
+        f"{table.name}: the column {column!r} holds no times that comove knows, but cells such as "
+        f"{[text[:40] for text in some or cells[:3]]}. {advice}"
+    )
 
 
 def _below_header(table: Table, options: ReadOptions) -> int:
@@ -114,8 +125,10 @@ def _merit(name: str, kind: str) -> int:
 def _runs_like_time(cells: Sequence[str], names: Sequence[str], kind: str) -> bool:
     if any(words.is_field(name) or words.fold(name) in words.ID for name in names):
         return False
-    numbers = [float(text.replace(",", ".")) for text in cells if NUMBER.fullmatch(text)]
-    rises = [later > earlier for earlier, later in pairwise(numbers) if later != earlier]
+    # Under a line of text, the times of another table may start over.
+    numbers = [float(t.replace(",", ".")) if NUMBER.fullmatch(t) else math.nan for t in cells if t]
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    rises = [step > 0 for step in steps if abs(step) > 0]
     return min(rises.count(True), rises.count(False)) <= max(kind == "digits", 0.1 * len(rises))
 
 

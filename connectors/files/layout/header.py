@@ -60,6 +60,11 @@ def _index(lines: Sequence[int], line: int | None) -> int | None:
     return lines.index(line) if line in lines else None
 
 
+def _unwrapped(pieces: Row) -> str:
+    """A name that ends in a symbol, as `S&P Comp. P` does, is known by that."""
+    return pieces[-1] if pieces[-1].isupper() else " ".join(filter(None, pieces))
+
+
 def _lacks_first_name(names: Row, data: Sequence[Row], time: int) -> bool:
     """R writes no name for its column of row labels."""
     longer = all(len(row) == len(names) + 1 for row in data) and any(row[-1] for row in data)
@@ -127,18 +132,30 @@ class _Above:
         levels = sorted(levels)
         width = max(len(self._rows[r]) for r in levels)
         last = next((r for r in reversed(levels) if any(self._cells(r))), levels[-1])
+        if self._wrapped(levels):
+            return [_unwrapped([cell(self._rows[r], i) for r in levels]) for i in range(width)]
         parts: list[list[str]] = [[] for _ in range(width)]
+        group_starts = set[int]()
         for r in levels:
             group = ""
             for index in range(width):
                 text = cell(self._rows[r], index)
                 if index == self._time and (words.is_time(text) or self._labels_level(r)):
                     text = group = ""
-                # A merged cell has its text in its first column only.
-                group = text or (group if r != last else "")
+                # A merged cell has its text in its first column only, and ends with the one above.
+                group = text or (group if r != last and index not in group_starts else "")
+                if text:
+                    group_starts.add(index)
                 if group and (text or cell(self._rows[last], index)):
                     parts[index].append(group)
         return [".".join(dict.fromkeys(own)) for own in parts]
+
+    def _wrapped(self, levels: Sequence[int]) -> bool:
+        """Long names broken over rows stand on the last one, each as tall as it needs to be."""
+        if len(levels) < 3:
+            return False
+        stacks = [[bool(cell(self._rows[r], i)) for r in levels] for i in self._numeric]
+        return not all(stacks[0]) and all(stack == sorted(stack) for stack in stacks)
 
     def transforms(self) -> dict[int, int]:
         return {

@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from connectors.files import words
 from connectors.files.cells import times
@@ -14,10 +16,13 @@ from connectors.files.layout.body import Body, find_body
 from connectors.files.layout.header import Header
 from connectors.files.layout.roles import Roles
 from connectors.files.layout.time_columns import TimeColumns, time_columns
+from connectors.files.layout.vintages import Vintage, find_vintages
 from connectors.files.options import ReadOptions, option
-from connectors.files.table import NoData, Table, cell
-from connectors.ticks import Integers
+from connectors.files.table import NoData, Table, as_text, cell, mask
+from connectors.ticks import Integers, iso
 
+_FAR_DOWN = 30
+"""What stands above a header that is lower than this may be another table."""
 _UNIT_NAMES = {
     "excel": "Excel dates",
     "s": "seconds since 1970",
@@ -40,6 +45,8 @@ class Plan:
     unseen: set[int]
     """Columns of values that start empty, and may yet turn out to be text."""
     released: tuple[int, times.TimeStyle] | None
+    vintages: dict[int, Vintage]
+    """For each column of values, if they are releases and not series."""
     id: int | None
     width: int
     """Cells past this many show that a line has slipped."""
@@ -49,6 +56,8 @@ class Plan:
 
 def plans_for(table: Table, options: ReadOptions, notes: list[str]) -> list[Plan]:
     """One plan, or several where tables with their own times stand side by side."""
+    if not table.named and (options.header_line or 0) > _FAR_DOWN:
+        table = table.since(options.header_line or 0)
     if options.time_column is None:
         table = across.by_period(table) or table
     body = find_body(table, options)
@@ -96,6 +105,9 @@ def _plans(roles: Roles, notes: list[str]) -> list[Plan]:
     if percent := next((e for e in evidence.values() if "percent" in e.examples), None):
         roles.note(f"{percent.examples['percent']!r} is read in percent, not as a fraction")
     names = roles.unique_names(values)
+    plain = keys or wanted or released is not None or roles.options.series_column
+    vintages = {} if plain else _vintages(roles, names, marks)
+    names |= {index: vintage.series for index, vintage in vintages.items()}
     sides = [time] if keys else _side_by_side(roles, time, more_times, values)
     roles.skipped([i for i in more_times if all(i != s.first for s in sides)], "more times")
     short = sum(len(row) < roles.width for row in roles.rows)
@@ -111,12 +123,26 @@ def _plans(roles: Roles, notes: list[str]) -> list[Plan]:
             marks=marks,
             unseen={i for i, e in evidence.items() if not e.numbers and not wanted},
             released=stamp,
+            vintages=vintages,
             id=id_,
             width=roles.width,
             short_lines=short > max(2, len(roles.rows) / 20),
         )
         for side in sides
     ]
+
+
+def _vintages(roles: Roles, names: dict[int, str], marks: dict[int, str]) -> dict[int, Vintage]:
+    found = find_vintages(roles.table, roles.header.first_line, names, marks)
+    if found:
+        first = min(found, key=lambda index: found[index].released)
+        series, released, exact = found[first]
+        roles.note(
+            f"its {len(found):,} columns are vintages: {names[first]!r} is {series!r} as released "
+            f"on {iso(released)[:10]}{'' if exact else ', the middle of the period that it names'}"
+            f". If they are series of their own, set {option('series_column', 'none')}"
+        )
+    return found
 
 
 def _side_by_side(
@@ -149,8 +175,19 @@ def _style(roles: Roles, time: TimeColumns, mixed: bool) -> times.TimeStyle:
             block = block.since(roles.header.first_line)
             yield block.lines, time.cells(block)
 
+    def own_cells() -> Iterator[tuple[Integers, pa.Array]]:
+        """Down to where the names come again."""
+        column, name = max(enumerate(roles.header.titles), key=lambda pair: (bool(pair[1]), pair))
+        for block in roles.table.blocks():
+            block = block.since(roles.header.first_line)
+            again = np.flatnonzero(mask(pc.equal(as_text(block.column(column)), name)))
+            end = int(min(again, default=len(block.lines)))
+            yield block.lines[:end], time.cells(block)[:end]
+            if len(again):
+                return
+
     sample, where, notes = roles.first_times(time), roles.table.where, list[str]()
-    style = times.judge(sample, cells, roles.options, where, notes, one_frequency=not mixed)
+    style = times.judge(sample, cells, roles.options, where, notes, None if mixed else own_cells)
     if style.unit and style.guessed and not words.mentions_time(roles.title(time.first)):
         what = _UNIT_NAMES[style.unit]
         notes.append(f"column {time.first + 1} is read as {what}. See {option('time_column')}")

@@ -32,6 +32,7 @@ class Roles:
         others = [index for index in range(width) if index != body.time]
         self.header = read_header(table, body, numeric or others, options, notes)
         titles = self.header.titles
+        self._folded = list(map(words.fold, titles))
         named = max((index + 1 for index, title in enumerate(titles) if title), default=0)
         filled = [i + 1 for i in range(len(titles)) if 2 * self._filled(i) > len(self.rows)]
         self.width = max([named, *filled])
@@ -45,7 +46,7 @@ class Roles:
         return sum(map(bool, self.cells[index]))
 
     def title(self, index: int) -> str:
-        return words.fold(cell(self.header.titles, index))
+        return cell(self._folded, index)
 
     def note(self, text: str) -> None:
         self._notes.append(f"{self.table.name}: {text}")
@@ -82,7 +83,8 @@ class Roles:
         return list(dict.fromkeys(columns))
 
     def use(self, *columns: int) -> None:
-        self.free = [index for index in self.free if index not in columns]
+        used = set(columns)
+        self.free = [index for index in self.free if index not in used]
 
     def take(self, names: frozenset[str], fits: Callable[[list[str]], object] = bool) -> int | None:
         for index in self.free:
@@ -115,19 +117,21 @@ class Roles:
     def keys(self, time: TimeColumns, versions: list[int], wanted: list[int]) -> list[int]:
         free = {index: self.cells[index] for index in self.free + wanted}
         numeric = [index for index in free if self.evidence[index].numeric or index in wanted]
-        numeric += [i for i in free if self.title(i) in words.VALUE and i not in numeric]
+        numeric = list(dict.fromkeys(numeric + [i for i in free if self.title(i) in words.VALUE]))
         stamps = self.first_times(time)
         keys = find_keys(self.table, self.header, time, free, numeric, versions, stamps)
         self.use(*keys)
         if any(self.title(index) not in words.SERIES for index in keys):
-            names = " and ".join(repr(self.header.titles[index]) for index in keys)
+            names = " and ".join(repr(self.header.titles[i] or f"column{i + 1}") for i in keys)
             self.note(f"series are named by {names}. To choose, set {option('series_column')}")
         return keys
 
     def values(self, keys: Sequence[int]) -> list[int]:
         free = [index for index in self.free if not self._is_row_number(index)]
         proper = [index for index in free if self.title(index) in words.VALUE]
-        if keys and proper:
+        # Beside prices, a value is what was traded.
+        priced = any(self.title(i) in words.PRICES and self.evidence[i].numeric for i in free)
+        if keys and proper and not priced:
             self.skipped([i for i in free if i not in proper and self._filled(i)], "not the value")
             return proper
         codes = [
@@ -141,7 +145,7 @@ class Roles:
         evidence = self.evidence
         text = [index for index in free if evidence[index].others and not evidence[index].numeric]
         self.skipped(text, "not numbers")
-        values = [index for index in free if index not in text]
+        values = sorted(set(free) - set(text))
         if not values:
             example = f", only cells such as {max(self.cells[text[0]])[:40]!r}" if text else ""
             raise NoData(f"{self.table.name} has no column of numbers{example}")
@@ -149,10 +153,12 @@ class Roles:
 
     def _is_row_number(self, index: int) -> bool:
         unnamed = re.fullmatch(r"|unnamed \d+|index|row|no|x", self.title(index))
+        if not unnamed:
+            return False
         cells = self.cells[index]
         counts = cells in ([str(n + first) for n in range(len(cells))] for first in (0, 1))
         before = index < self.body.time and all(map(str.isdecimal, cells))
-        return bool(unnamed and (counts and before if self.title(index) else counts or before))
+        return counts and before if self.title(index) else counts or before
 
     def unique_names(self, values: Sequence[int]) -> dict[int, str]:
         names = {index: self.header.names[index] or f"column{index + 1}" for index in values}

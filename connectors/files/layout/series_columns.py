@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from connectors.files import words
 from connectors.files.layout.header import Header
 from connectors.files.layout.time_columns import TimeColumns
-from connectors.files.table import Table, as_text
+from connectors.files.table import Table, as_text, places
 
 _MOST_LINES = 100_000
 _PROBES = 12
@@ -28,9 +28,10 @@ def find_keys(
     `versions` are the columns of `released` and `id`, which let a series repeat a time.
     """
     titles = {index: words.fold(header.titles[index]) for index in free}
-    labels = [i for i in free if i not in numeric and _could_name(titles[i], free[i])]
+    texts = free.keys() - set(numeric)
+    labels = [i for i in free if i in texts and _could_name(titles[i], free[i])]
     codes = [i for i in numeric if not words.is_field(titles[i]) and _are_codes(free[i])]
-    named = [i for i in free if titles[i] == "series" and (i not in numeric or len(numeric) > 1)]
+    named = [i for i in free if titles[i] == "series" and (i in texts or len(numeric) > 1)]
     named += [i for name in words.SERIES for i in labels + codes if titles[i] == name]
     keys = named[:1]
     labels = [index for index in labels if index not in keys]
@@ -99,7 +100,7 @@ def _cross_sections(
     for block in table.blocks():
         block = block.since(first_line)
         times = as_text(time.cells(block))
-        probes += filter(None, times[:: max(1, len(times) // _PROBES)].to_pylist())
+        probes += filter(None, (times[k].as_py() for k in places(len(times), _PROBES)))
         chosen = pc.is_in(times, pa.array(probes, pa.string()))
         cells = [as_text(block.column(index).filter(chosen)) for index in columns]
         parts.append(pa.table([times.filter(chosen), *cells], names))

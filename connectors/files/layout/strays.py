@@ -1,6 +1,7 @@
-"""Lines among the data that have no time: footnotes, totals, damage, or another table's names."""
+"""Lines that are not the table's data: footnotes, averages, damage, or another table."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from connectors.errors import InputError
 from connectors.files import words
 from connectors.files.cells.dates import shape_of
 from connectors.files.cells.numbers import is_garbled, is_missing, is_number
+from connectors.files.cells.times import ADJECTIVES, PERIODS, Times
 from connectors.files.layout.plan import Plan
 from connectors.files.options import ReadOptions, option
 from connectors.files.table import Block, Mask, as_text, cell
+from connectors.ticks import NEVER
 
 
 class Strays:
@@ -19,27 +22,47 @@ class Strays:
         self._chosen = options.header_line is not None
         self._above = {_plain(row) for row in plan.header.rows}
         self._text_lines, self._first_text, self._last_text = 0, 0, -9
+        self._longer, self._first_longer = Counter[int](), 0
         self._next_table: int | None = None
         self.ended = False
 
-    def sort_out(
-        self, block: Block, timed: Mask, problems: Mapping[int, str]
-    ) -> tuple[dict[int, str], Mask]:
+    def sort_out(self, block: Block, times: Times) -> tuple[dict[int, str], Mask]:
         """Why each line that is rejected is, and the lines that are of this table."""
         reasons: dict[int, str] = {}
+        timed, longer = times.values != NEVER, np.zeros(len(block.lines), bool)
         rows = np.flatnonzero(~timed)
-        columns = [as_text(column.take(rows)).to_pylist() for column in block.columns]
+        if times.periods is not None and self._plan.style.period:
+            longer = times.periods < PERIODS.index(self._plan.style.period)
+        # A table of yearly averages below the months leaves no doubt which of the two to read.
+        timed = timed if self._chosen else timed & ~longer
+        columns = [as_text(c.take(rows)).to_pylist() for c in block.columns if len(rows)]
         for row, cells in zip(rows.tolist(), zip(*columns, strict=True), strict=False):
             if self._next_table is not None and timed[:row][self._since(block) :].any():
                 break
-            if reason := self._judge(int(block.lines[row]), cells, problems.get(row)):
+            if reason := self._judge(int(block.lines[row]), cells, times.problems.get(row)):
                 reasons[row] = reason
         if self._next_table is not None and timed[self._since(block) :].any():
             self._end()
             timed[self._since(block) :] = False
-        return reasons, timed
+            longer[self._since(block) :] = False
+        kinds = [] if times.periods is None else times.periods[longer].tolist()
+        if len(kinds) == 1 and not self._longer:
+            # One alone may as well be a time that was cut short.
+            period = self._plan.style.period
+            reasons[int(longer.argmax())] = f"its time is a {PERIODS[kinds[0]]} among {period}s"
+        elif kinds:
+            self._longer.update(kinds)
+            self._first_longer = self._first_longer or int(block.lines[longer][0])
+        return reasons, timed & ~longer
 
     def report(self) -> None:
+        if self._longer:
+            kinds = " and ".join(ADJECTIVES[PERIODS[period]] for period in sorted(self._longer))
+            self._notes.append(
+                f"{self._table.name}: skipped the {kinds} lines among the "
+                f"{self._plan.style.period}s: {self._longer.total():,}, from {self._table.unit} "
+                f"{self._first_longer}"
+            )
         if self._text_lines:
             count = "a line" if self._text_lines == 1 else f"{self._text_lines:,} lines"
             where = f"{self._table.unit} {self._first_text}"

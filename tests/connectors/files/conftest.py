@@ -1,3 +1,6 @@
+import io
+
+import openpyxl
 import pytest
 
 from connectors.files import ReadOptions, read_files
@@ -13,6 +16,7 @@ class Read:
             self.rejects = list(recording.rejects())
             self.series, self.transforms = recording.series, recording.transforms
             self.notes = "\n".join(recording.notes)
+            self.offsets = recording.offsets
             self.count = recording.count
 
     @property
@@ -22,6 +26,9 @@ class Read:
             for batch in self.batches
             for time, series, value in zip(batch.time, batch.series, batch.value, strict=True)
         ]
+
+    def of(self, series):
+        return [(time, value) for time, name, value in self.ticks if name == series]
 
     @property
     def times(self):
@@ -34,6 +41,16 @@ class Read:
     @property
     def rejected_lines(self):
         return [int(reject.source.split()[-1]) for reject in self.rejects]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
 
 
 @pytest.fixture

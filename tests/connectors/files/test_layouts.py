@@ -1,5 +1,7 @@
 """Tables shaped like those of many publishers, with made-up values."""
 
+import calendar
+
 import pytest
 
 from connectors.errors import InputError
@@ -34,6 +36,18 @@ CASES = {
     "R's row names": ('"a","b"\n' + BODY, ticks()),
     "R's row numbers": ('date a b\n"1" 2024-01-02 1.5 10\n"2" 2024-01-03 2.5 20\n', ticks()),
     "merged groups": (",Oil,\ndate,a,b\n" + BODY, ticks("Oil.a", "Oil.b")),
+    "a merged cell ends with the one above": (
+        ",Metals,Gems\n,Ores,\ndate,a,b\n" + BODY,
+        ticks("Metals.Ores.a", "Gems.b"),
+    ),
+    "names broken over rows": (
+        ",,Long\n,Comp.,Interest\nDate,P,Rate\n" + BODY,
+        ticks("P", "Long Interest Rate"),
+    ),
+    "a value beside prices is turnover": (
+        "Date,series,close,VALUE\n2024-01-02,EQ,1.5,10\n2024-01-03,EQ,2.5,20\n",
+        ticks("close.EQ", "VALUE.EQ"),
+    ),
     "groups first": ("date,Oil,\n,a,b\n" + BODY, ticks("Oil.a", "Oil.b")),
     "levels": ("Price,Close,Close\nTicker,A,B\nDate,,\n" + BODY, ticks("Close.A", "Close.B")),
     "joined files": ("date,a,b\n2024-01-02,1.5,10\ndate,a,b\n2024-01-03,2.5,20\n", ticks()),
@@ -207,6 +221,42 @@ def test_a_second_table_is_not_read_as_more_of_the_first(read, second):
 def test_annual_lines_below_monthly_ones_are_not_januaries(read):
     found = read("About\n\n,a,b\n202401,1.5,10\n202402,2.5,20\n\nAnnual\n,a,b\n  2024,7,8\n")
     assert (found.ticks, found.rejected_lines) == (ticks(**MONTHS), [9])
+
+
+def test_years_and_quarters_among_months_get_one_note(read):
+    periods = [*map(str, range(2000, 2024)), *(f"2023 Q{k}" for k in (1, 2, 3, 4))]
+    months = [f"2023 {name}" for name in calendar.month_abbr[1:]]
+    found = read("CDID,a\n" + "".join(f"{t},{int(t in months)}\n" for t in periods + months))
+    assert (found.values, found.rejects) == ([1] * 12, [])
+    assert found.notes.endswith("annual and quarterly lines among the months: 28, from line 2")
+    assert "\n" not in found.notes
+
+
+@pytest.mark.parametrize("years", [1, 100])
+def test_each_of_many_tables_can_be_chosen(read, years):
+    months = [f"{1920 + k // 12}{k % 12 + 1:02}" for k in range(12 * years)]
+    tables = [months, months, ["1920", "1921"], months]
+    text = "".join(
+        f"\nTable {'ABCD'[k]}\n,a\n" + "".join(f"{time},{k}\n" for time in times)
+        for k, times in enumerate(tables)
+    )
+    headers = [n for n, line in enumerate(text.splitlines(), 1) if line == ",a"]
+    with pytest.raises(InputError, match=f"--header-line 3 or {headers[1]}"):
+        read(text)
+    for k, line in enumerate(headers):
+        found = read(text, header_line=line)
+        assert (found.values, found.rejects) == ([k] * len(tables[k]), [])
+
+
+@pytest.mark.parametrize("title", ["", "Prices\n"])
+def test_too_many_columns_are_refused_at_the_header(read, title):
+    with pytest.raises(InputError, match="over 200,000 series"):
+        read(title + "date" + ",a" * 300_000 + "\n2024-01-02" + ",1" * 300_000 + "\n")
+
+
+def test_one_endless_line_is_only_a_reject(read):
+    found = read("date,a,b\n" + BODY + "2024-01-04" + ",1" * 300_000 + "\n")
+    assert (found.ticks, found.rejected_lines) == (ticks(), [4])
 
 
 def test_options_choose_the_columns(read):

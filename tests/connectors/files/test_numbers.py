@@ -35,7 +35,7 @@ def test_forms_of_number(read, written, expected):
 
 
 @pytest.mark.parametrize(
-    "mark", ["", ".", "..", "-", "NA", "n/a", "#N/A", "null", "NaN", "ND", ":"]
+    "mark", ["", ".", "..", ".....", "-", "NA", "n/a", "#N/A", "null", "NaN", "ND", ":"]
 )
 def test_missing_is_neither_a_tick_nor_a_reject(read, mark):
     found = read(column(1.5, mark, 2.5))
@@ -89,3 +89,31 @@ def test_random_numbers_survive_each_way_of_writing_them(read, seed):
     group, mark = [(",", "."), (".", ","), ("\u202f", ","), ("'", ".")][seed // 2]
     cells = [f"{v:,.{seed % 4 + 1}f}".translate({44: group, 46: mark}) for v in values]
     assert read(column(*cells, separator=";")).values == values.tolist()
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["2.134.500.012.207.030", "214", "21.612.000.274.658.200", "215.75"],
+        ["2.134.500.012.207.030", "21.612.000.274.658.200"],
+        ["457.334.015", "424.44", "39.479.599", "408.9", "398.821.014", "402.15"],
+        ["2,134,500,012,207,030", "215,75", "21,612,000,274,658,200"],
+        ["2134500012207030", "215.75", "2.16E+16", "219.5", "2201999969482420"],
+        [*(f"{k}.25" for k in range(150)), *["2.134.500.012.207.030"] * 2],
+    ],
+)
+def test_numbers_that_a_spreadsheet_has_mangled_stop_the_reading(read, cells):
+    with pytest.raises(InputError, match=r"the column 'x' has .* A spreadsheet"):
+        read(column(*cells))
+
+
+def test_large_numbers_are_not_taken_for_mangled_ones(read):
+    assert read(column("1.234.567", "12.345.678", "980")).values == [1234567, 12345678, 980]
+    huge = ["2.134.500.012.207.030", "2.234.500.012.207.030"]
+    assert read(column(*huge), decimal="comma").values == [2134500012207030, 2234500012207030]
+
+
+def test_a_publishers_own_mark_gets_one_note(read):
+    found = read(column(*[1.5, "W"] * 30, "oops", *[2.5] * 30))
+    assert (len(found.values), found.rejected_lines) == (60, [62])
+    assert "'W' (30)" in found.notes

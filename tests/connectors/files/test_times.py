@@ -25,6 +25,7 @@ def column(*times, name="date"):
         ("2008M07", "2008-07-01"),
         ("2008m7", "2008-07-01"),
         ("200807", "2008-07-01"),
+        ("2008:07", "2008-07-01"),
         ("2008-07", "2008-07-01"),
         ("Jul 2008", "2008-07-01"),
         ("2008 JUL", "2008-07-01"),
@@ -148,3 +149,17 @@ def test_a_skipped_time_is_noted_and_a_zone_is_believed(read):
 def test_a_day_without_a_midnight_starts_when_it_does(read):
     found = read(column("2018-11-04"), timezone="America/Sao_Paulo")
     assert (found.times, found.notes) == (["2018-11-04T03:00:00"], "")
+
+
+@pytest.mark.parametrize("length", [3, 13, 1200, 1210, 1300, 1825])
+def test_months_as_decimals_are_read_whatever_the_length_of_the_file(read, length):
+    months = pd.period_range("1871-08", periods=length, freq="M")
+    found = read(column(*(f"{month.year + month.month / 100:g}" for month in months)))
+    assert found.times == list(months.strftime("%Y-%m-01"))
+
+
+def test_parts_of_a_year_are_not_advised_to_count_from_1970(read):
+    with pytest.raises(InputError, match="Write them as 2008-07-15"):
+        read(column(1950.25, 1950.5, 1950.75), time_column="date")
+    with pytest.raises(InputError, match="--time-unit"):
+        read(column(1, 2, 3), time_column="date")
