@@ -16,7 +16,7 @@ from connectors.kafka.state import read_state
 from connectors.stored import by_monitor
 from pipeline.config import load_config
 from pipeline.live.service import cluster_of
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 from tests.deployment import Deployment
 from tests.processes import Broker, resident_megabytes
 
@@ -30,7 +30,7 @@ def restore_seconds(deployment: Deployment) -> float:
     states = read_state(cluster_of(config), list(range(config.kafka.partitions)))
     for _, stored in states.values():
         for name, state in by_monitor(stored).items():
-            assert Monitor(name, config.monitors[name], state).refits.tracker
+            assert Monitor(name, config.monitors[name], state).fit
     return time.process_time() - start
 
 

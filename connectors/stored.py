@@ -8,7 +8,8 @@ import msgspec
 
 from connectors.errors import OperationError
 
-FORMAT = 1
+FORMAT = 2
+"""The newest version of any stored value. Each has its own, which rises when its shape changes."""
 
 Changes = dict[str, bytes | None]
 """Values to store by key. None deletes the key."""
@@ -16,23 +17,29 @@ Changes = dict[str, bytes | None]
 _encoder = msgspec.msgpack.Encoder()
 
 
-def pack(value: Any) -> bytes:
+def pack(value: Any, version: int = 1) -> bytes:
     body = _encoder.encode(value)
-    return bytes([FORMAT]) + zlib.crc32(body).to_bytes(4, "little") + body
+    return bytes([version]) + zlib.crc32(body).to_bytes(4, "little") + body
 
 
 def intact(data: bytes) -> bool:
     return len(data) > 5 and zlib.crc32(memoryview(data)[5:]).to_bytes(4, "little") == data[1:5]
 
 
-def unpack(data: bytes, shape: Any, what: str) -> Any:
-    """Open `data` as a `shape`. `what` names it in errors."""
+def version_of(data: bytes, what: str) -> int:
+    """Raises unless this release can open `data`. `what` names it in errors."""
     if not intact(data):
         raise OperationError(f"{what} is damaged: its checksum is wrong")
-    if data[0] != FORMAT:
+    if not 1 <= data[0] <= FORMAT:
         raise OperationError(
-            f"{what} has format {data[0]} and this comove reads format {FORMAT}: upgrade comove"
+            f"{what} has format {data[0]} and this comove reads up to {FORMAT}: upgrade comove"
         )
+    return data[0]
+
+
+def unpack(data: bytes, shape: Any, what: str) -> Any:
+    """Open `data` as a `shape`."""
+    version_of(data, what)
     try:
         return msgspec.msgpack.decode(memoryview(data)[5:], type=shape)
     except msgspec.DecodeError as error:

@@ -1,7 +1,7 @@
 """A file run without the files: one monitor over a DataFrame, in this process."""
 
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -18,11 +18,9 @@ from connectors.ticks import EARLIEST, LATEST, NEVER, SECOND, Ticks, moment
 from estimators import DataError, Model
 from estimators.core.checks import as_panel
 from pipeline.config.load import parse_config
-from pipeline.monitor.fitting import refit
-from pipeline.monitor.monitor import Monitor
+from pipeline.driving import InlineFits
 from pipeline.replay.run import Replay
 from pipeline.scoring import score_folder
-from pipeline.workers import Workers
 
 NAME = "backtest"
 _CALENDAR = {"1y": (365, 366), "1q": (88, 94), "1mo": (27, 33), "1w": (6, 8), "1d": (0.95, 4)}
@@ -83,7 +81,7 @@ def backtest(
         with tempfile.TemporaryDirectory(prefix="comove-") as scratch, threadpool_limits(1):
             path = Path(out or scratch)
             with OutputFolder(path) as folder:
-                replay = Replay(config, cast(Recording, _Cells(panel)), folder, _Here(config.dask))
+                replay = Replay(config, cast(Recording, _Cells(panel)), folder, InlineFits())
                 replay.run(flush=True)
             outputs = {output: read_output(path, output) for output in OUTPUTS}
             scores = score_folder(path).figures
@@ -92,7 +90,7 @@ def backtest(
     if outputs["fits"].empty:
         monitor = replay.monitors[NAME]
         raise DataError(
-            f"the frame makes {monitor.head.schedule.closed} rows of {monitor.config.every}, and "
+            f"the frame makes {monitor.status().closed_rows} rows of {monitor.config.every}, and "
             f"results start after {monitor.config.refit.after}: check `series` and `every`, "
             "or lower refit={'after': ...}"
         )
@@ -150,12 +148,3 @@ class _Cells:
             source=zeros,
             position=rows,
         )
-
-
-class _Here(Workers):
-    """Fits in this process, so that a script needs no `__main__` guard and a notebook no ports."""
-
-    def tend(self, monitors: Iterable[Monitor]) -> None:
-        for monitor in monitors:
-            for number in monitor.refits.wanted():
-                monitor.refits.deliver(number, refit(monitor.refits.request(number)))

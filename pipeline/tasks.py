@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from estimators.core.threads import cap_threads
-from pipeline.monitor.fitting import Outcome, Request, refit
+from pipeline.monitor import FitOutcome, FitRequest, refit
 
 WORTH_SHARING = 0.5
 """Seconds. Less work than this is done sooner on the spot than through the scheduler."""
@@ -21,7 +21,7 @@ def task_key(name: str) -> tuple[str, str]:
     return "comove", f"{name}-{uuid.uuid4().hex}"
 
 
-def refit_on_worker(request: Request) -> Outcome:
+def refit_on_worker(request: FitRequest) -> FitOutcome:
     cap_threads()
     return refit(request, partial(_fan_out, request.monitor))
 

@@ -15,8 +15,7 @@ from connectors.errors import InputError, OperationError
 from connectors.kafka.settings import Tls
 from pipeline.config.schema import Dask
 from pipeline.config.spans import Span
-from pipeline.monitor.fitting import Outcome, Request
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import FitOutcome, FitRequest, Monitor
 from pipeline.tasks import refit_on_worker, task_key
 
 log = logging.getLogger(__name__)
@@ -33,11 +32,11 @@ _UNWATCHED = {
 
 @dataclass(eq=False)
 class _Job:
-    request: Request
+    request: FitRequest
     started: float = field(default_factory=time.monotonic)
     future: Any = None
     failures: int = 0
-    outcome: Outcome | None = None
+    outcome: FitOutcome | None = None
 
 
 class Workers:
@@ -67,25 +66,26 @@ class Workers:
         if self._thread.ident is None:
             self._thread.start()
 
-    def tend(self, monitors: Iterable[Monitor]) -> None:
+    def submit_and_collect(self, monitors: Iterable[Monitor]) -> None:
         """Start the fits that these monitors want, hand over finished ones, and drop all others."""
         if self._error:
             raise self._error
         self._finished.clear()
         jobs = {}
         for monitor in monitors:
-            for number in monitor.refits.wanted():
-                job = self._jobs.get((monitor, number)) or _Job(monitor.refits.request(number))
+            for request in monitor.fit_requests():
+                number = request.number
+                job = self._jobs.get((monitor, number)) or _Job(request)
                 seconds, limit = time.monotonic() - job.started, monitor.config.refit.timeout
                 outcome = job.outcome
                 if (
                     not outcome
-                    and number in monitor.refits.overdue()
                     and seconds > Span.of(limit).seconds
+                    and number in monitor.status().overdue_fits
                 ):
-                    outcome = Outcome(f"the fit was given up after its timeout of {limit}")
+                    outcome = FitOutcome(f"the fit was given up after its timeout of {limit}")
                 if outcome:
-                    monitor.refits.deliver(number, outcome)
+                    monitor.deliver_fit(number, outcome)
                     self.on_fit(monitor.name, seconds, outcome.fit is not None)
                 else:
                     jobs[monitor, number] = job
@@ -95,7 +95,7 @@ class Workers:
             self._stir.set()
 
     def wait(self, seconds: float) -> None:
-        """Until a fit has finished since `tend`."""
+        """Until a fit has finished since `submit_and_collect`."""
         self._finished.wait(seconds)
 
     def _serve(self) -> None:
@@ -177,7 +177,9 @@ class Workers:
             error = future.exception(timeout=5)
             log.warning("Fit %d of %s raised %r", request.number, request.monitor, error)
             if job.failures >= ATTEMPTS:
-                job.outcome = Outcome(f"the fit failed {ATTEMPTS} times on the workers: {error!r}")
+                job.outcome = FitOutcome(
+                    f"the fit failed {ATTEMPTS} times on the workers: {error!r}"
+                )
         if job.outcome:
             job.future = None
             self._finished.set()

@@ -11,12 +11,13 @@ import numpy as np
 
 from benchmarks.speed.harness import seconds, span
 from connectors import journal
+from connectors.blocks import to_messages
 from connectors.ticks import NEVER, SECOND, Ticks
 from estimators import ScoreFactor
 from estimators.core.threads import cap_threads
+from pipeline import driving
 from pipeline.config import parse_config
-from pipeline.monitor.fitting import refit
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 
 MODEL = {"kind": "score-factor", "factors": 1, "errors": "gaussian"}
 FITTED, STEPS = 200, 60
@@ -37,10 +38,9 @@ def step(monitor: Monitor, record: journal.Batch) -> dict[str, bytes | None]:
     """All that the monitor loop does for a record, but for Kafka."""
     monitor.receive(record)
     while monitor.busy:
-        for number in monitor.refits.wanted():
-            monitor.refits.deliver(number, refit(monitor.refits.request(number)))
-        monitor.work()
-    messages, changes = monitor.take()
+        driving.step([monitor], driving.InlineFits())
+    results, changes = monitor.take()
+    messages = to_messages(results)
     msgspec.json.encode(messages)
     return changes
 

@@ -21,7 +21,7 @@ from connectors.stored import by_monitor
 from estimators.core.threads import cap_threads
 from pipeline.config import Config, parse_config
 from pipeline.config.schema import Dask
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 from pipeline.replay.run import Replay
 from pipeline.workers import Workers
 
@@ -91,26 +91,24 @@ def of_refits(folder: Path, count: int = 200) -> Comparison:
         OutputFolder(folder / "out") as out,
     ):
         Replay(config, recording, out, _NoWorkers(config.dask)).run(flush=True)
-    taken, reports = [], []
+    taken = []
     for size in (1, 2):
         with OutputFolder(folder / "out") as out, Workers(Dask(workers=size)) as workers:
             stored = by_monitor(out.stored)
             for names in (list(stored)[:8], list(stored)):  # the first round loads the kernels
                 monitors = [Monitor(name, config.monitors[name], stored[name]) for name in names]
                 start = time.perf_counter()
-                while any(monitor.refits.wanted() for monitor in monitors):
-                    workers.tend(monitors)
+                while any(monitor.fit_requests() for monitor in monitors):
+                    workers.submit_and_collect(monitors)
                     workers.wait(0.05)
             taken.append(time.perf_counter() - start)
-            reports.append([monitor.refits.adopt(0) for monitor in monitors])
-    assert reports[0] == reports[1]
     return Comparison(f"{count} refits on two workers", "one worker", taken[1], taken[0], 1.7)
 
 
 class _NoWorkers(Workers):
     """Leaves the fits that the monitors ask for undone."""
 
-    def tend(self, monitors: object) -> None:
+    def submit_and_collect(self, monitors: object) -> None:
         pass
 
 

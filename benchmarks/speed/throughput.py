@@ -27,10 +27,11 @@ from connectors.folder import read_checkpoint
 from connectors.kafka.cluster import using
 from connectors.kafka.topics import partitions_of
 from connectors.stored import by_monitor
+from estimators import Filter
 from estimators.core.threads import cap_threads
 from pipeline.config import load_config
 from pipeline.live.service import Service, cluster_of
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 
 SECONDS, ROUNDS = 601, 3
 TICKS = SECONDS * len(market.NAMES)
@@ -55,12 +56,16 @@ def bare_loop(path: Path) -> float:
         return time.perf_counter() - start
 
 
+def _filter(monitor: Monitor) -> Filter:
+    return monitor.fit.apply(monitor.history(transformed=True)[: market.HISTORY]).filter()
+
+
 def comove(path: Path) -> float:
     cap_threads()
     backfill = by_monitor(read_checkpoint(path.with_name("past")))
     service = Service(load_config(path), ending="drained", backfill=backfill)
     for name, config in service.config.monitors.items():  # the other sides load no kernels either
-        Monitor(name, config, backfill[name]).refits.tracker.before(market.HISTORY).forecast(1)
+        _filter(Monitor(name, config, backfill[name])).forecast(1)
     service.workers.start()
     while not service.workers.connected:
         time.sleep(0.1)
@@ -84,7 +89,7 @@ def quix(path: Path) -> float:
 
     config, stored = load_config(path), by_monitor(read_checkpoint(path.with_name("past")))
     filters = {
-        name: Monitor(name, settings, stored[name]).refits.tracker.before(market.HISTORY)
+        name: _filter(Monitor(name, settings, stored[name]))
         for name, settings in config.monitors.items()
     }
     app = Application(

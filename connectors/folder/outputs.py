@@ -17,10 +17,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from connectors.blocks import Result, output_of
 from connectors.errors import InputError, OperationError
 from connectors.folder.checkpoint import FILE, Checkpoint
 from connectors.folder.tables import to_table
-from connectors.messages import OUTPUT_OF, OUTPUTS, Message
+from connectors.messages import OUTPUTS
 from connectors.stored import Changes, pack, unpack
 
 _PART = re.compile(r"(\.?)part-(\d+)\.parquet")
@@ -54,18 +55,18 @@ class OutputFolder:
     def __exit__(self, *_: object) -> None:
         self._checkpoint.close()
 
-    def commit(self, messages: Sequence[Message], changes: Changes) -> None:
+    def commit(self, results: Sequence[Result], changes: Changes) -> None:
         by_output = defaultdict(list)
-        for message in messages:
-            by_output[OUTPUT_OF[type(message)]].append(message)
+        for result in results:
+            by_output[output_of(result)].append(result)
         self._commit(by_output, changes)
 
-    def _commit(self, by_output: dict[str, list[Message]], changes: Changes) -> None:
+    def _commit(self, by_output: dict[str, list[Result]], changes: Changes) -> None:
         name = f"part-{self._parts:08d}.parquet"
         with self._explained():
-            for output, messages in by_output.items():
+            for output, results in by_output.items():
                 with (self.path / output / f".{name}").open("wb") as file:
-                    table = to_table(output, messages)
+                    table = to_table(output, results)
                     repeating = [field.name for field in table.schema if field.type != pa.float64()]
                     pq.write_table(table, file, compression="zstd", use_dictionary=repeating)
                     file.flush()

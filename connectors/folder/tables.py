@@ -1,5 +1,6 @@
-"""Messages as flat tables. Nested fields become JSON text."""
+"""Results as flat tables. Nested fields become JSON text."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
+from connectors.blocks import FORECAST_NUMBERS, EstimateBlock, ForecastBlock, Result, RowBlock
 from connectors.messages import (
     SCHEMA_VERSION,
     Estimate,
@@ -48,8 +50,82 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
 }
 
 
-def to_table(output: str, messages: Sequence[Message]) -> pa.Table:
-    """Fields of the message repeat on each of its lines."""
+def to_table(output: str, results: Sequence[Result]) -> pa.Table:
+    """One line for each value or forecast item, on which the fields of its message repeat."""
+    schema = pa.schema(_COLUMNS[output], metadata={"comove.schema": str(SCHEMA_VERSION)})
+    tables = [schema.empty_table()]
+    for are_messages, run in itertools.groupby(results, lambda r: isinstance(r, Message)):
+        convert = _from_messages if are_messages else _from_blocks
+        tables.append(pa.Table.from_arrays(convert(output, list(run)), schema=schema))
+    return pa.concat_tables(tables)
+
+
+def _from_blocks(output: str, blocks: list[Any]) -> list[pa.Array]:
+    """No Python runs for each line."""
+    texts: dict[str, int] = {}
+
+    def codes(names: Sequence[str]) -> np.ndarray:
+        return np.array([texts.setdefault(name, len(texts)) for name in names], dtype=np.int32)
+
+    parts = [_BLOCK_COLUMNS[type(block)](block, codes) for block in blocks]
+    lengths = [len(part["time"]) for part in parts]
+    shared = {"monitor": codes([block.monitor for block in blocks])}
+    if output != "rows":
+        shared["status"] = codes([block.status for block in blocks])
+        shared["fit"] = np.array([block.fit for block in blocks])
+    dictionary, arrays = pa.array(list(texts), _TEXT), []
+    for name, kind in _COLUMNS[output].items():
+        if name not in shared and name not in parts[0]:
+            arrays.append(pa.nulls(sum(lengths), kind))
+            continue
+        if name in shared:
+            cells = np.repeat(shared[name], lengths)
+        else:
+            cells = np.concatenate([part[name] for part in parts])
+        if kind == _TEXT:
+            arrays.append(dictionary.take(cells))
+        elif kind == _NUMBER:
+            arrays.append(pa.array(cells, mask=~np.isfinite(cells)))
+        else:
+            arrays.append(pa.array(cells // 1000 if kind == _TIME else cells, kind))
+    return arrays
+
+
+_Codes = Callable[[Sequence[str]], np.ndarray]
+
+
+def _row_columns(block: RowBlock, codes: _Codes) -> dict[str, np.ndarray]:
+    row, column = np.nonzero(np.isfinite(block.values))
+    series = codes(block.series)[column]
+    return {"time": block.times[row], "series": series, "value": block.values[row, column]}
+
+
+def _estimate_columns(block: EstimateBlock, codes: _Codes) -> dict[str, np.ndarray]:
+    return {
+        "time": np.repeat(block.times, len(block.names)),
+        "name": np.tile(codes(block.names), len(block.times)),
+        "value": block.values.ravel(),
+    }
+
+
+def _forecast_columns(block: ForecastBlock, codes: _Codes) -> dict[str, np.ndarray]:
+    return {
+        "time": block.times,
+        "series": codes(block.names)[block.series],
+        "horizon": block.horizons,
+        "target": block.targets,
+        **dict(zip(FORECAST_NUMBERS, block.numbers, strict=True)),
+    }
+
+
+_BLOCK_COLUMNS: dict[type, Callable[[Any, _Codes], dict[str, np.ndarray]]] = {
+    RowBlock: _row_columns,
+    EstimateBlock: _estimate_columns,
+    ForecastBlock: _forecast_columns,
+}
+
+
+def _from_messages(output: str, messages: list[Any]) -> list[pa.Array]:
     columns, spread = _COLUMNS[output], _SPREAD.get(output)
     own: dict[str, list[Any]] = defaultdict(list)
     repeats = []
@@ -60,14 +136,12 @@ def to_table(output: str, messages: Sequence[Message]) -> pa.Table:
             count = len(cells)
         repeats.append(count)
     lines = pa.array(np.repeat(np.arange(len(messages)), np.array(repeats, dtype=np.int64)))
-    arrays = [
+    return [
         _array(own[name], kind)
         if name in own
         else pa.array([_flat(getattr(m, name)) for m in messages], kind).take(lines)
         for name, kind in columns.items()
     ]
-    schema = pa.schema(columns, metadata={"comove.schema": str(SCHEMA_VERSION)})
-    return pa.Table.from_arrays(arrays, schema=schema)
 
 
 def _array(cells: list[Any], kind: pa.DataType) -> pa.Array:

@@ -9,8 +9,8 @@ from connectors.folder import read_output
 from connectors.messages import OUTPUTS
 from connectors.ticks import moment
 from pipeline.cli.console import say, show_table
-from pipeline.config.spans import DAY
-from pipeline.monitor.monitor import Monitor
+from pipeline.config.spans import DAY, Span
+from pipeline.monitor import Monitor
 
 EPISODES, SERIES, REASONS = 8, 4, 3
 """How many of each are shown. The folder has them all."""
@@ -19,21 +19,21 @@ EPISODES, SERIES, REASONS = 8, 4, 3
 def summarise(folder: Path, monitors: Mapping[str, Monitor]) -> None:
     alerts, fits = read_output(folder, "alerts"), read_output(folder, "fits")
     for name, monitor in monitors.items():
-        rows, own = monitor.assembly.rows, fits[fits["monitor"] == name]
+        status, own = monitor.status(), fits[fits["monitor"] == name]
         say()
         say(f"{name} ({monitor.config.model.kind}, every {monitor.config.every})", "bold")
         say(
-            f"{monitor.head.schedule.closed:,} final rows, {rows.count - rows.final:,} open; "
+            f"{status.closed_rows:,} final rows, {status.open_rows:,} open; "
             f"{own['adopted'].sum():,} of {len(own):,} fits adopted."
         )
         if not own["adopted"].all():
             say(f"Last fit not adopted: {own.loc[~own['adopted'], 'reason'].iloc[-1]}", "yellow")
-        if monitor.refits.tracker is None and own.empty:
+        if monitor.fit is None and own.empty:
             after = monitor.config.refit.after
             say(f"No results yet: they start after {after} final rows (refit.after).", "yellow")
         _episodes(alerts[alerts["monitor"] == name], monitor)
-        if rows.final:
-            _forecast(folder, monitor, int(rows.starts[rows.final - 1]))
+        if status.closed_rows:
+            _forecast(folder, monitor, status.last_row)
     say()
     _rejects(read_output(folder, "rejects"))
     say(f"Results are in {folder}: {', '.join(OUTPUTS)}.")
@@ -41,14 +41,14 @@ def summarise(folder: Path, monitors: Mapping[str, Monitor]) -> None:
 
 
 def _when(time: pd.Timestamp, monitor: Monitor) -> str:
-    span = monitor.assembly.series.clock.span
+    span = Span.of(monitor.config.every)
     form = "%Y-%m" if span.months else "%Y-%m-%d" if span.nominal >= DAY else "%Y-%m-%d %H:%M:%S"
     return str(time.tz_convert(monitor.config.timezone).strftime(form))
 
 
 def _episodes(alerts: pd.DataFrame, monitor: Monitor) -> None:
     if alerts.empty:
-        if monitor.refits.tracker:
+        if monitor.fit:
             say("No alerts.")
         return
     count, lines = alerts["id"].nunique(), []

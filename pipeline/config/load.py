@@ -16,7 +16,8 @@ from connectors.errors import InputError
 from connectors.feeds.feed import Avro
 from connectors.files import read_groups
 from connectors.kafka.settings import Tls
-from estimators import MODELS, Model
+from estimators import Model, model_kinds
+from estimators.core.registry import model_type
 from pipeline.config.schema import Config, MonitorConfig, is_glob, matches
 from pipeline.config.spelling import nearest
 
@@ -113,20 +114,23 @@ class _Reader:
             raise InputError(f"{prefix}{error}" if names_a_key else f"{path}: {error}") from None
 
     def _model(self, table: Any, path: str) -> Any:
-        kinds = ", ".join(sorted(MODELS))
         if not isinstance(table, Mapping) or not isinstance(table.get("kind"), str):
+            kinds = ", ".join(sorted(model_kinds()))
             raise InputError(f'{path}.kind: write model = {{ kind = "..." }} with one of {kinds}')
         options = dict(table)
         kind = options.pop("kind")
-        if kind not in MODELS:
-            raise InputError(f"{path}.kind: {kind!r} is not one of {kinds}{nearest(kind, MODELS)}")
+        try:
+            shape = model_type(kind)
+        except ValueError as error:
+            problem = str(error).removeprefix("model kind ")
+            raise InputError(f"{path}.kind: {problem}{nearest(kind, model_kinds())}") from None
         if isinstance(options.get("groups"), str):
             try:
                 options["groups"] = read_groups(self.folder / self._expand(options["groups"], path))
             except InputError as error:
                 raise InputError(f"{path}.groups: {error}") from None
             self.grouped.add(path)
-        return self._table(options, MODELS[kind], path)
+        return self._table(options, shape, path)
 
     def _expand(self, value: Any, path: str) -> Any:
         def look_up(match: re.Match[str]) -> str:

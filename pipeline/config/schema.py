@@ -1,11 +1,9 @@
-"""Every config key, with its type and default. `docs/config.md` explains them."""
+"""The config and its monitors: keys, types and defaults. `docs/config.md` explains them."""
 
-import math
 import re
 import zoneinfo
-from collections.abc import Callable
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, field
@@ -15,73 +13,19 @@ from connectors.kafka.settings import KafkaSettings, Tls
 from connectors.ticks import SECOND
 from connectors.webhooks import Webhook
 from estimators import Model
-from estimators.core.signals import DEFAULT_BUDGET
+from pipeline.config.alerts import KINDS, Alerts
+from pipeline.config.forecast import Forecast
+from pipeline.config.refit import Refit
 from pipeline.config.spans import DAY, Span
 from pipeline.config.spelling import nearest
+from pipeline.config.table import Duration, Table, finite
 
-MAX_WINDOW = 100_000
-
-Duration = str | float
-Count = Annotated[int, Meta(ge=1, le=10**9)]
 Aggregate = Literal["last", "mean", "sum"]
 Transform = Literal["level", "log", "diff", "log-diff", "yoy", "log-yoy", 1, 2, 3, 4, 5, 6, 7]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-AlertKind = Literal["bubble", "outlier", "dislocation", "threshold", "stale", "failed-fits"]
 
 
-class _Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A `__post_init__` reports a wrong value as ValueError("key: what is wrong")."""
-
-    def _check(self, parse: Callable[[Any], object], *keys: str) -> None:
-        for key in keys:
-            try:
-                if (value := getattr(self, key)) is not None:
-                    parse(value)
-            except ValueError as error:
-                raise ValueError(f"{key}: {error}") from None
-
-
-class Refit(_Table, frozen=True, kw_only=True):
-    after: Annotated[int, Meta(ge=2, le=MAX_WINDOW)] = 120
-    every: Count = 12
-    window: Annotated[int, Meta(ge=2, le=MAX_WINDOW)] = MAX_WINDOW
-    delay: Annotated[int, Meta(ge=0, le=10_000)] | None = None
-    max_wait: Duration = "60s"
-    timeout: Duration = "10m"
-
-    def __post_init__(self) -> None:
-        self._check(Span.of, "max_wait", "timeout")
-
-
-class Forecast(_Table, frozen=True, kw_only=True):
-    horizon: Annotated[int, Meta(ge=0, le=120)] = 6
-    calibrate: bool = True
-
-
-class Rule(_Table, frozen=True, kw_only=True):
-    estimate: str
-    above: float | None = None
-    below: float | None = None
-    level: Literal["watch", "alert"] = "alert"
-
-    def __post_init__(self) -> None:
-        self._check(_finite, "above", "below")
-        if self.above is None and self.below is None:
-            raise ValueError("a rule needs `above` or `below`")
-        if self.above is not None and self.below is not None and self.above < self.below:
-            raise ValueError("above: it is less than `below`, so the rule would always be on")
-
-
-class Alerts(_Table, frozen=True, kw_only=True):
-    budget: Annotated[float, Meta(ge=0.001, le=0.5)] = DEFAULT_BUDGET
-    kinds: list[AlertKind] | None = None
-    close_after: Count = 2
-    stale_after: Count | None = None
-    failed_fits: Count = 3
-    rules: list[Rule] = []
-
-
-class Override(_Table, frozen=True, kw_only=True):
+class Override(Table, frozen=True, kw_only=True):
     scale: float | None = None
     transform: Transform | None = None
     aggregate: Aggregate | None = None
@@ -89,7 +33,7 @@ class Override(_Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         self._check(Span.period, "every")
-        self._check(_finite, "scale")
+        self._check(finite, "scale")
         if self.scale is not None and not 1e-30 <= abs(self.scale) <= 1e30:
             raise ValueError("scale: its size must lie between 1e-30 and 1e30")
 
@@ -103,7 +47,7 @@ class Treatment(msgspec.Struct, frozen=True):
     every: str
 
 
-class MonitorConfig(_Table, frozen=True, kw_only=True):
+class MonitorConfig(Table, frozen=True, kw_only=True):
     series: Annotated[list[Annotated[str, Meta(min_length=1)]], Meta(min_length=1)]
     every: str
     model: Model
@@ -118,7 +62,7 @@ class MonitorConfig(_Table, frozen=True, kw_only=True):
     refit: Refit = field(default_factory=Refit)
     forecast: Forecast = field(default_factory=Forecast)
     alerts: Alerts = field(default_factory=Alerts)
-    overrides: dict[str, Override] = {}
+    overrides: dict[str, Override] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._check(Span.period, "every")
@@ -126,6 +70,12 @@ class MonitorConfig(_Table, frozen=True, kw_only=True):
         self._check(_zone, "timezone")
         if Span.of(self.idle).seconds < 0.1:
             raise ValueError("idle: it must be at least 100ms")
+        for place, kind in enumerate(self.alerts.kinds or ()):
+            if kind not in (kinds := self.alert_kinds):
+                hint = nearest(kind, kinds)
+                raise ValueError(
+                    f"alerts.kinds[{place}]: {kind!r} is not one of {', '.join(kinds)}{hint}"
+                )
         least = self.model.least_values()
         if self.refit.window < least:
             raise ValueError(f"refit.window: the model needs at least {least} rows")
@@ -135,6 +85,10 @@ class MonitorConfig(_Table, frozen=True, kw_only=True):
                     f"overrides.{name}.every: it is faster than the monitor's {self.every}; "
                     "leave it out, and `aggregate` combines the ticks of a row"
                 )
+
+    @property
+    def alert_kinds(self) -> list[str]:
+        return list(dict.fromkeys([*KINDS, *self.model.alert_kinds]))
 
     def rank(self, name: str) -> int | None:
         """Which entry of `series` takes this series, if any does."""
@@ -167,7 +121,7 @@ class MonitorConfig(_Table, frozen=True, kw_only=True):
 _INHERITED = ("transform", "aggregate", "every")
 
 
-class Dask(_Table, frozen=True, kw_only=True):
+class Dask(Table, frozen=True, kw_only=True):
     workers: Annotated[int, Meta(ge=1, le=1024)] | None = None
     scheduler: str | None = None
     tls: Tls | None = None
@@ -181,13 +135,13 @@ class Dask(_Table, frozen=True, kw_only=True):
             raise ValueError("tls: a tls:// scheduler and a [dask.tls] table go together")
 
 
-class Config(_Table, frozen=True, kw_only=True):
+class Config(Table, frozen=True, kw_only=True):
     name: str
     monitors: Annotated[dict[str, MonitorConfig], Meta(min_length=1)]
     kafka: KafkaSettings | None = None
     dask: Dask = field(default_factory=Dask)
     files: ReadOptions = field(default_factory=ReadOptions)
-    webhooks: dict[str, Webhook] = {}
+    webhooks: dict[str, Webhook] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._check(_identifier, "name")
@@ -206,11 +160,6 @@ def is_glob(entry: str) -> bool:
 def _identifier(name: str) -> None:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", name):
         raise ValueError(f"{name!r} must be up to 100 letters, digits, '.', '_' or '-'")
-
-
-def _finite(number: float) -> None:
-    if not math.isfinite(number):
-        raise ValueError(f"{number} is not a finite number")
 
 
 def _zone(name: str) -> None:

@@ -10,18 +10,20 @@ import msgspec
 from kafka import TopicPartition
 
 from connectors import journal
+from connectors.blocks import to_messages
 from connectors.errors import InputError
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.member import Outgoing
 from connectors.kafka.state import StatePartition, read_state
 from connectors.kafka.topics import JOURNAL, partition_of
 from connectors.messages import Message
-from connectors.stored import Changes, by_monitor, pack, under, unpack
+from connectors.stored import by_monitor, pack, under, unpack
+from pipeline import driving
 from pipeline.config import Config
 from pipeline.config.spans import Span
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 from pipeline.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -120,19 +122,16 @@ class MonitorLoop(Loop):
         for part, batch in records.items():
             for record in batch:
                 messages += self._deliver(self._shards[part], record)
-        self._workers.tend(self.monitors)
-        for monitor in self.monitors:
-            monitor.work()
-        self._workers.tend(self.monitors)
+        driving.step(self.monitors, self._workers)
         self._limit_waits()
         self._forecast()
         positions = self._save([], messages)
         self._report_latency()
         for part, shard in self._shards.items():
-            full = sum(m.inbox.ticks for m in shard.monitors.values()) > MOST_WAITING_TICKS
+            full = sum(m.backlog for m in shard.monitors.values()) > MOST_WAITING_TICKS
             (self.member.consumer.pause if full else self.member.consumer.resume)(part)
         done = all(positions[part] >= end for part, end in self.ends.items())
-        left = any(monitor.busy or monitor.owes_forecast for monitor in self.monitors)
+        left = any(monitor.busy or monitor.forecast_pending for monitor in self.monitors)
         self.finished_at = self.looked if done and not left else None
 
     def _deliver(self, shard: _Shard, record: Any) -> list[Message]:
@@ -151,14 +150,14 @@ class MonitorLoop(Loop):
     def _forecasts_due(self) -> list[Monitor]:
         """Those that have waited longest come first."""
         last, now = self._forecast_at, time.monotonic()
-        owing = [m for m in self.monitors if m.owes_forecast]
+        owing = [m for m in self.monitors if m.forecast_pending]
         due = [m for m in owing if now - last.get(m.name, 0) >= FORECAST_SECONDS]
         return sorted(due, key=lambda monitor: last.get(monitor.name, 0))
 
     def _forecast(self) -> None:
         start = time.monotonic()
         for monitor in self._forecasts_due():
-            monitor.forecast()
+            monitor.publish_forecast()
             self._forecast_at[monitor.name] = start
             if time.monotonic() - start > FORECAST_BUDGET:
                 return
@@ -166,8 +165,7 @@ class MonitorLoop(Loop):
     def _report_latency(self) -> None:
         now = time.time_ns()
         for monitor, clocks in self._routed.items():
-            unread = sum(isinstance(record, journal.Batch) for record in monitor.inbox.records)
-            done = max(0, len(clocks) - unread)
+            done = max(0, len(clocks) - monitor.unread_batches)
             for clock in clocks[:done]:
                 self.health.on_latency(max(0, now - clock) / 1e9)
             del clocks[:done]
@@ -175,22 +173,19 @@ class MonitorLoop(Loop):
     def _limit_waits(self) -> None:
         now, since = time.monotonic(), {}
         for monitor in self.monitors:
-            if monitor.waiting and monitor.refits.tracker:
-                key = (monitor.name, monitor.refits.awaited())
+            if monitor.waiting and monitor.fit:
+                key = (monitor.name, monitor.status().awaited_fit)
                 since[key] = self._waiting_since.get(key, now)
                 if now - since[key] >= Span.of(monitor.config.refit.max_wait).seconds:
                     log.warning("Monitor %s carries on without fit %d, which is late", *key)
-                    monitor.refits.stop_waiting()
+                    monitor.stop_waiting()
         self._waiting_since = since
 
     def _save(self, records: list[Outgoing], messages: list[Message]) -> dict[TopicPartition, int]:
         positions = self.member.positions()
         for part, shard in self._shards.items():
-            changes: Changes = {}
-            for name, monitor in shard.monitors.items():
-                own_messages, own_changes = monitor.take()
-                messages += own_messages
-                changes |= under(name, own_changes)
+            results, changes = driving.take(shard.monitors.values())
+            messages += to_messages(results)
             if changes or positions[part] != shard.offset:
                 shard.offset = positions[part]
                 changes["bookmark"] = pack(Bookmark(positions[part], self._count))

@@ -137,7 +137,7 @@ class Service:
     def _report_absent_series(self) -> None:
         routed = set(self.route.routes.takers.copy())
         for monitor in self.monitor.monitors:
-            found = routed.union(monitor.assembly.series.names)
+            found = routed.union(monitor.status().series)
             for note in absent_series(monitor.name, monitor.config, found):
                 log.warning("%s", note)
 

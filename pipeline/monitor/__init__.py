@@ -1,1 +1,24 @@
-"""A monitor as a pure state machine: no I/O and no clock. Start reading at `monitor.py`."""
+"""The monitor core: three stages that take ticks to rows, rows to estimates, and those to alerts.
+
+The rest of comove uses only the names here.
+"""
+
+from pipeline.monitor.estimates.fitting import FitOutcome, FitRequest, choose_panel, refit
+from pipeline.monitor.monitor import Monitor, MonitorStatus
+from pipeline.monitor.rows.clock import Clock
+from pipeline.monitor.rows.columns import MAX_SERIES
+from pipeline.monitor.setup import Setup
+from pipeline.monitor.whole import window_of
+
+__all__ = [
+    "MAX_SERIES",
+    "Clock",
+    "FitOutcome",
+    "FitRequest",
+    "Monitor",
+    "MonitorStatus",
+    "Setup",
+    "choose_panel",
+    "refit",
+    "window_of",
+]

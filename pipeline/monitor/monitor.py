@@ -1,35 +1,51 @@
-"""A monitor: journal records and finished fits go in, messages and state changes come out.
+"""A monitor: journal records and finished fits go in, results and changes of state come out.
 
-A driver calls `receive` and `work`, runs the fits that `refits.wanted()` lists and hands them to
-`refits.deliver`, calls `forecast` when it has time, and commits what `take` returns in one step.
+It only joins its three stages. `pipeline/driving.py` shows how it is driven.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
-import numpy as np
+import pandas as pd
 
 from connectors import journal
-from connectors.messages import Message
+from connectors.blocks import Result
 from connectors.stored import Changes, pack, unpack
-from connectors.ticks import NEVER, SECOND
-from estimators import Signal
+from estimators import Fit
 from pipeline.config.schema import MonitorConfig
-from pipeline.config.spans import Span
-from pipeline.monitor import rules
-from pipeline.monitor.assembly import Assembly, Placed
-from pipeline.monitor.episodes import Episodes
-from pipeline.monitor.head import Head, Setup
-from pipeline.monitor.inbox import Inbox
-from pipeline.monitor.plan import Plan, first_open
-from pipeline.monitor.refits import Refits
-from pipeline.monitor.results import Results
-from pipeline.monitor.transforms import View
+from pipeline.monitor.alerts.stage import AlertStage
+from pipeline.monitor.estimates.fitting import FitOutcome, FitRequest
+from pipeline.monitor.estimates.stage import EstimateStage
+from pipeline.monitor.rows.blocks import ChangedRows, ClosedRows, History, RowEvent
+from pipeline.monitor.rows.stage import RowStage
+from pipeline.monitor.setup import Setup
+from pipeline.monitor.state import MonitorState
 
-STEPS_PER_CALL = 200
-"""`work` returns after this many, so that a long backlog is committed in pieces."""
-PRESENT = 15 * 60 * SECOND
-"""A tick is near the present if its row closed at most this long ago, or one period."""
+STEPS_PER_CALL, ROWS_PER_CALL = 200, 256
+"""`work` returns after either, so that a long backlog is committed in pieces."""
+
+
+@dataclass(frozen=True)
+class MonitorStatus:
+    """Times are nanoseconds UTC, and `NEVER` where there is none yet."""
+
+    series: list[str]
+    watermark: int
+    closed_rows: int
+    """Since the monitor began, whether or not they are still kept."""
+    open_rows: int
+    last_row: int
+    """The start of the last final row."""
+    fit: int | None
+    """The number of the fit that is at work."""
+    fit_failures: int
+    """How many fits have failed in a row."""
+    last_failure: str
+    awaited_fit: int | None
+    """The fit that the next row cannot close without."""
+    overdue_fits: list[int]
+    open_alerts: list[tuple[str, str]]
+    """The kind and level of each open episode."""
 
 
 class Monitor:
@@ -42,225 +58,134 @@ class Monitor:
         replay: bool = False,
     ) -> None:
         """In a `replay` nothing is merged under backlog: each release has results of its own."""
-        stored = stored or {}
-        self.name, self.config = name, config
-        self.head: Head = unpack(stored["head"], Head, f"{name}'s state") if stored else Head()
-        self.assembly = Assembly(name, config)
-        self.inbox = Inbox(self.head.place)
-        self.refits = Refits(name, config, self.assembly, self.head.schedule)
-        self._results = Results(name, config, self.assembly, self.head.said)
-        self._episodes = Episodes(name, config.alerts, self.head.episodes)
-        self._clock, self._rows = self.assembly.series.clock, self.assembly.rows
-        self._grace, self._idle = Span.of(config.grace), Span.of(config.idle).nominal
-        self._replay = replay
-        self._provisional = not replay if config.provisional is None else config.provisional
-        self._plan: Plan | None = None
-        self._view = View(self.assembly.series, self._rows, [])
-        self._messages: list[Message] = []
-        self._written: dict[str, Any] = {}
-        self._unsaved = True
+        self.name, self.config, self._replay = name, config, replay
+        self._results: list[Result] = []
+        self._unsaved, self._saved_width = True, -1
+        state = MonitorState.decode(stored["head"], f"{name}'s state") if stored else MonitorState()
+        setup: Setup | None = unpack(stored["setup"], Setup, f"{name}'s setup") if stored else None
+        start_over = setup is not None and setup.needs_refit(name, config)
+        self._state, publish = state, self._results.extend
+
+        provisional = not replay if config.provisional is None else config.provisional
+        self._rows = RowStage(
+            name, config, state.rows, publish, provisional=provisional, replay=replay
+        )
+        history = self._rows.restore(setup.series if setup else [], stored or {})
+        self._estimates = EstimateStage(name, config, state.estimates, publish, history)
         if stored:
-            self._restore(stored)
+            self._estimates.restore(stored, start_over=start_over)
+        self._alerts = AlertStage(name, config, state.alerts, publish)
+
+    # Records in, results out.
 
     def receive(self, record: journal.Record) -> None:
-        self.inbox.put(record)
+        self._rows.inbox.put(record)
         self._unsaved = True
+
+    @property
+    def busy(self) -> bool:
+        return self._rows.busy
 
     @property
     def waiting(self) -> bool:
         """Whether work is held up by a fit."""
-        needs_fit = self._closable() or (
-            self._replay and self._provisional and self.assembly.changed
-        )
-        return bool(needs_fit) and self.refits.awaited() is not None
-
-    @property
-    def busy(self) -> bool:
-        return bool(self.inbox.records) or self._closable() or bool(self.assembly.changed)
+        return self._rows.next_needs_fit and self._estimates.refits.awaited() is not None
 
     def work(self) -> None:
+        schedule = self._state.estimates.schedule
+        enough = schedule.closed + ROWS_PER_CALL
         for _ in range(STEPS_PER_CALL):
-            if self.waiting or not self.busy:
+            if not self.busy or self.waiting or schedule.closed >= enough:
                 break
             self._unsaved = True
-            if self._closable():
-                self._close_row()
-            elif self.assembly.changed and (self._replay or not self.inbox.records):
-                self._publish_changes()
+            most_rows = min(self._estimates.block_limit(), enough - schedule.closed)
+            self._hand_on(self._rows.step(most_rows))
+        self._hand_on(self._rows.corrections())
+
+    def _hand_on(self, events: Iterable[RowEvent]) -> None:
+        for event in events:
+            if isinstance(event, ClosedRows):
+                self._alerts.close(self._estimates.close(event))
+            elif isinstance(event, ChangedRows):
+                self._estimates.update(event)
+                if self._replay:
+                    self.publish_forecast()
+            elif isinstance(event, History):
+                self._estimates.reload(event)
             else:
-                self._read(self.inbox.records[0])
-        if self._corrected():  # what has changed is not stored, so it cannot wait for a later call
-            self._publish_changes()
+                self._alerts.silence(event, self._estimates.fit_status())
 
     @property
-    def owes_forecast(self) -> bool:
-        return self._results.owed is not None
+    def forecast_pending(self) -> bool:
+        return self._estimates.pending_forecast is not None
 
-    def forecast(self) -> None:
+    def publish_forecast(self) -> None:
         """Publish the newest provisional forecast. It is large, so a live driver chooses when."""
-        self._messages += self._results.provisional_forecast()
+        self._estimates.publish_pending_forecast()
 
-    def take(self) -> tuple[list[Message], Changes]:
-        """The messages and the changes of state since the last call."""
-        messages, self._messages = self._messages, []
+    def take(self) -> tuple[list[Result], Changes]:
+        """The results and the changes of state since the last call, to be committed as one."""
+        results = self._results.copy()
+        self._results.clear()
         if not self._unsaved:
-            return messages, {}
-        series, head = self.assembly.series.names, self.head
-        head.final, head.kept_from = self._rows.final, self.assembly.kept_from
-        changes: Changes = {"head": pack(head), **self._rows.changes(len(series))}
-        changes |= self.assembly.totals.changes() | self.inbox.changes() | self.refits.changes()
-        if self._first_time("setup", len(series)):
+            return results, {}
+        changes = self._rows.changes() | self._estimates.changes()
+        changes["head"] = self._state.encode()
+        if len(series := self._rows.series) != self._saved_width:
             changes["setup"] = pack(Setup.of(self.config, series))
-        if self._first_time("forecasts", head.schedule.closed):
-            changes["forecasts"] = pack(self._results.forecaster.to_dict())
-        self._unsaved = False
-        return messages, changes
+        self._unsaved, self._saved_width = False, len(series)
+        return results, changes
 
-    def _first_time(self, key: str, version: int) -> bool:
-        changed, self._written[key] = self._written.get(key) != version, version
-        return changed
+    # Fits.
 
-    def _restore(self, stored: Mapping[str, bytes]) -> None:
-        setup: Setup = unpack(stored["setup"], Setup, f"{self.name}'s setup")
-        needs_refit = setup.needs_refit(self.name, self.config)
-        self.assembly.admit(setup.series)
-        self._rows.restore(stored, len(setup.series), self.head.final)
-        self.assembly.kept_from = self.head.kept_from
-        self.assembly.totals.restore(stored, self._oldest_open())
-        self.inbox.restore(stored)
-        self.refits.restore(stored)
-        if needs_refit:
-            self.refits.start_over()
-            self.head.said.clear()
-        else:
-            self._results.forecaster.restore(unpack(stored["forecasts"], dict[str, Any], "scores"))
+    def fit_requests(self) -> list[FitRequest]:
+        """The fits that have been asked for and not delivered."""
+        return self._estimates.refits.requests()
 
-    # From records to rows.
+    def deliver_fit(self, number: int, outcome: FitOutcome) -> None:
+        self._estimates.refits.deliver(number, outcome)
 
-    def _read(self, record: journal.Record) -> None:
-        watermark = self.head.watermark
-        if isinstance(record, journal.Batch):
-            self._read_ticks(record)
-            return
-        if isinstance(record, journal.Wake):
-            watermark.wake(record)
-        else:
-            flush = watermark.rest(record, self._idle)
-            if watermark.time != NEVER:
-                self._move(int(first_open(np.array([watermark.time]), self._clock, self._grace)[0]))
-            if flush and self._rows.count:
-                self._move(self._clock.after(int(self._rows.starts[-1])))
-        self.inbox.finish()
+    def stop_waiting(self) -> None:
+        """Carry on with the old fit. Those that are under way come in when they are ready."""
+        self._estimates.refits.stop_waiting()
 
-    def _read_ticks(self, batch: journal.Batch) -> None:
-        """Either move the watermark to the next tick, or take the ticks up to its next move."""
-        plan = self._plan = self._plan or self._plan_for(batch)
-        if (open_from := plan.open_at(self.inbox.place.tick)) > self.head.open_from:
-            self._move(open_from)
-            return
-        stretch = plan.stretch(self.inbox.place.tick)
-        self._add(stretch.placed)
-        clock, watermark = self._clock, self.head.watermark
-        row_closes = clock.after(clock.start(stretch.progress)) + self._grace.nominal
-        watermark.reach(batch, stretch.progress, row_closes + max(PRESENT, clock.span.nominal))
-        watermark.time = stretch.watermark
-        self.inbox.place.tick += len(stretch.placed.start)
-        if self.inbox.place.tick == len(batch):
-            self.inbox.finish()
-            self._plan = None
+    # Looking at it.
 
-    def _plan_for(self, batch: journal.Batch) -> Plan:
-        place = self.inbox.place
-        if not place.admitted:  # only once: after a restart there might be room for more
-            self.assembly.admit(batch.names)
-            place.admitted = True
-        ticks = batch.ticks()[place.tick :]
-        placed, progress = self.assembly.place(ticks), ticks.progress
-        watermarks = self.head.watermark.along(batch, progress, self._idle)
-        plan = Plan.of(place.tick, placed, progress, watermarks, self._clock, self._grace)
-        return plan.by_release(self.head.open_from, self._provisional) if self._replay else plan
+    @property
+    def backlog(self) -> int:
+        """The ticks and other records that it has received and not yet read."""
+        inbox = self._rows.inbox
+        return inbox.ticks - inbox.position.tick
 
-    def _add(self, placed: Placed) -> None:
-        earliest = int(placed.start.min())
-        is_correction = earliest < self.head.open_from
-        if is_correction:
-            self.refits.history_will_change()
-        final = self._rows.final
-        self._messages += self.assembly.add(placed, self.head.open_from, self._provisional)
-        if self._rows.final > final:  # a new row shifts all others on a model's trend line
-            self.refits.history_changed(0)
-        elif is_correction:
-            self.refits.history_changed(int(self._rows.starts.searchsorted(earliest)))
+    @property
+    def unread_batches(self) -> int:
+        return sum(isinstance(record, journal.Batch) for record in self._rows.inbox.records)
 
-    def _move(self, open_from: int) -> None:
-        if open_from <= self.head.open_from:
-            return
-        # Changes that a later estimate will be measured from must be out before their row is final.
-        if self._corrected() or any(start >= open_from for start in self.head.said):
-            self._publish_changes()
-        self.head.open_from = open_from
-        self._check_feed()
+    @property
+    def fit(self) -> Fit | None:
+        """The fit that is at work, without its rows."""
+        tracker = self._estimates.refits.tracker
+        return tracker.fit if tracker else None
 
-    # From rows to results.
+    def status(self) -> MonitorStatus:
+        """Another thread may ask for it while the monitor works."""
+        schedule = self._state.estimates.schedule
+        return MonitorStatus(
+            series=self._rows.series,
+            watermark=self._state.rows.watermark.time,
+            closed_rows=schedule.closed,
+            open_rows=self._rows.open_rows,
+            last_row=self._rows.last_final,
+            fit=schedule.current,
+            fit_failures=schedule.failures,
+            last_failure=schedule.last_failure,
+            awaited_fit=self._estimates.refits.awaited(),
+            overdue_fits=schedule.overdue(),
+            open_alerts=[(e.kind, e.level) for e in list(self._state.alerts.episodes)],
+        )
 
-    def _oldest_open(self) -> int:
-        rows = self._rows
-        return int(rows.starts[rows.final]) if rows.final < rows.count else self.head.open_from
-
-    def _closable(self) -> bool:
-        return self._oldest_open() < self.head.open_from
-
-    def _corrected(self) -> bool:
-        return min(self.assembly.changed, default=self._oldest_open()) < self._oldest_open()
-
-    def _publish_changes(self) -> None:
-        if not self.assembly.changed:
-            return
-        first = int(self._rows.starts.searchsorted(min(self.assembly.changed)))
-        upcoming = self.refits.upcoming() if self._provisional else None
-        self._messages += self._results.changed(first, self.refits.tracker, upcoming)
-        self.assembly.changed.clear()
-        if self._replay:
-            self.forecast()
-
-    def _close_row(self) -> None:
-        rows, series, alerts = self._rows, self.assembly.series, self.config.alerts
-        start = self._oldest_open()
-        pause = start - self._clock.after(int(rows.starts[rows.final - 1])) if rows.final else 0
-        self._messages += self.refits.adopt(start)
-        self.assembly.close()
-        self.head.silences.note(rows.values[rows.final - 1, : len(series.names)], pause)
-        if self._first_time("view", len(series.names)):
-            self._view = View(series, rows, series.ordered())
-        self._messages.append(self._results.row(self._view))
-
-        signals: list[Signal] = list(rules.failed_fits(alerts, self.head.schedule))
-        if tracker := self.refits.tracker:
-            live, estimate, messages = self._results.final(tracker)
-            self._messages += messages
-            signals += [*live.signals(alerts.budget), *rules.thresholds(alerts, estimate.values)]
-            stale = self.head.silences.stale_series(alerts, series.names)
-            signals += [signal for signal in stale if signal.subject in tracker.view.names]
-        self._messages += self._episodes.step(rows.starts[: rows.final], signals)
-        if tracker and self._provisional and int(rows.starts[-1]) not in self.head.said:
-            self.assembly.count_as_new(rows.count - 1)  # its ticks came before there was a fit
-        self._trim_history()
-        self.refits.row_closed()
-        self._check_feed()
-
-    def _check_feed(self) -> None:
-        """Warn if the watermark has passed a long stretch without any row."""
-        if self.refits.tracker:
-            since = self._clock.after(int(self._rows.starts[self._rows.final - 1]))
-            limit = since + self.head.silences.patience(
-                self.config.alerts, self._clock.span.nominal
-            )
-            if limit <= min(self.head.open_from, self._oldest_open()):
-                signal, time = rules.stale_feed(since), self._clock.start(limit - 1)
-                self._messages += self._episodes.start(time, signal, signal.evidence)
-
-    def _trim_history(self) -> None:
-        if count := self.assembly.surplus():
-            self.refits.history_will_change()
-            self.assembly.drop_history(count)
-            self.refits.history_changed(0)
+    def history(self, *, transformed: bool = False) -> pd.DataFrame:
+        """All kept rows, open ones too: as quoted, or as a model sees them."""
+        rows = self._rows.history()
+        values = rows.values if transformed else rows.quoted
+        return pd.DataFrame(values, pd.to_datetime(rows.starts, utc=True), rows.columns.names)

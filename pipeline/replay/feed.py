@@ -4,7 +4,7 @@ import numpy as np
 
 from connectors import journal
 from connectors.ticks import Ticks, concatenate
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 from pipeline.replay.cursor import Cursor
 
 _INPUTS = {"files": 1}
@@ -19,7 +19,7 @@ class Feed:
         self.monitor, self.cursor = monitor, cursor
         self._now, self._skip = now, cursor.count
         self._held: list[Ticks] = []
-        self._known = monitor.head.watermark.time
+        self._known = monitor.status().watermark
 
     def put(self, ticks: Ticks) -> None:
         ticks, self._skip = ticks[self._skip :], max(0, self._skip - len(ticks))

@@ -5,17 +5,18 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
+from connectors.blocks import Result
 from connectors.files import Recording
 from connectors.folder import OutputFolder, read_output
-from connectors.messages import Message, Reject
-from connectors.stored import Changes, by_monitor, pack, under, unpack
+from connectors.messages import Reject
+from connectors.stored import by_monitor, pack, unpack
 from connectors.ticks import Ticks
+from pipeline import driving
 from pipeline.config import Config
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 from pipeline.replay.cursor import Cursor
 from pipeline.replay.feed import Feed
 from pipeline.routing import Routes, refuse_future
-from pipeline.workers import Workers
 
 CHECKPOINT_SECONDS = 3.0
 PACE_SECONDS = 0.5
@@ -24,10 +25,10 @@ PACE_SECONDS = 0.5
 
 class Replay:
     def __init__(
-        self, config: Config, recording: Recording, folder: OutputFolder, workers: Workers
+        self, config: Config, recording: Recording, folder: OutputFolder, fits: driving.FitRunner
     ) -> None:
         self._config, self._recording = config, recording
-        self._folder, self._workers = folder, workers
+        self._folder, self._fits = folder, fits
         self._now = time.time_ns()
         stored = by_monitor(folder.stored)
         self.monitors = {
@@ -36,7 +37,7 @@ class Replay:
         }
         self.resumed = bool(stored)
         self._feeds: dict[str, Feed] = {}
-        self._messages: list[Message] = []
+        self._rejects: list[Reject] = []
         self._rejected = _rejects_in(folder)
         self._committed = time.monotonic()
 
@@ -51,7 +52,7 @@ class Replay:
 
         From the first fit on, `seconds` slows it to a pace at which all of it would last that long.
         """
-        self._messages += self._recording.rejects()
+        self._rejects += self._recording.rejects()
         passes = self._by_zone()
         total, done = max(1, self._recording.count * len(passes)), 0
         step = math.ceil(total * PACE_SECONDS / seconds) if seconds else None
@@ -59,13 +60,13 @@ class Replay:
             feeds = self._open_feeds(zone, names)
             for count, rejects, routed in self._routed(zone, names, step):
                 due = time.monotonic() + seconds * count / total
-                self._messages += rejects
+                self._rejects += rejects
                 for name, ticks in routed:
                     feeds[name].put(ticks)
                 for share in self._work():
                     progress((done + share * count) / total)
                 done += count
-                if seconds and any(m.refits.tracker for m in self.monitors.values()):
+                if seconds and any(m.fit for m in self.monitors.values()):
                     self._commit()
                     progress(done / total)
                     time.sleep(max(0, due - time.monotonic()))
@@ -118,29 +119,23 @@ class Replay:
     def _work(self) -> Iterator[float]:
         """Run the monitors until they have nothing left, yielding the share that is done."""
         monitors = self.monitors.values()
-        total = max(1, sum(monitor.inbox.ticks for monitor in monitors))
-        while busy := [monitor for monitor in monitors if monitor.busy]:
-            for monitor in busy:
-                monitor.work()
-            self._workers.tend(monitors)
+        total = max(1, sum(monitor.backlog for monitor in monitors))
+        while any(monitor.busy for monitor in monitors):
+            driving.step(monitors, self._fits)
             if time.monotonic() - self._committed > CHECKPOINT_SECONDS:
                 self._commit()
-            yield 1 - sum(m.inbox.ticks - m.inbox.place.tick for m in monitors) / total
-            if all(monitor.waiting for monitor in busy):
-                self._workers.wait(0.25)
+            yield 1 - sum(m.backlog for m in monitors) / total
+            if (busy := [m for m in monitors if m.busy]) and all(m.waiting for m in busy):
+                self._fits.wait(0.25)
 
     def _commit(self) -> None:
-        messages, self._messages = self._messages, []
-        changes: Changes = {}
-        for name, monitor in self.monitors.items():
-            own_messages, own_changes = monitor.take()
-            messages += own_messages
-            changes |= under(name, own_changes)
+        results, changes = driving.take(self.monitors.values())
+        results, self._rejects = [*self._rejects, *results], []
         changes |= {f"cursor/{name}": pack(feed.cursor) for name, feed in self._feeds.items()}
-        self._folder.commit([m for m in messages if self._is_new(m)], changes)
+        self._folder.commit(list(filter(self._is_new, results)), changes)
         self._committed = time.monotonic()
 
-    def _is_new(self, message: Message) -> bool:
+    def _is_new(self, message: Result) -> bool:
         """Each run reads its files whole, and meets their bad cells again."""
         if not isinstance(message, Reject):
             return True

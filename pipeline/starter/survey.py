@@ -9,7 +9,7 @@ import pandas as pd
 from connectors.files import Recording
 from connectors.ticks import Integers, Ticks
 from pipeline.config.spans import Span
-from pipeline.monitor.clock import Clock
+from pipeline.monitor import Clock
 from pipeline.routing import refuse_future
 
 CLOCKS = ("1s", "5s", "15s", "1m", "5m", "15m", "30m", "1h", "4h", "1d", "1w", "1mo", "1q", "1y")

@@ -15,7 +15,7 @@ from connectors.errors import InputError
 from connectors.files import Recording, read_groups
 from estimators import MODELS
 from pipeline.config.spans import DAY, Span
-from pipeline.monitor.series import MAX_SERIES
+from pipeline.monitor import MAX_SERIES
 from pipeline.starter.advice import Advice, advise, worth_watching
 from pipeline.starter.survey import Survey
 

@@ -13,7 +13,7 @@ import pyarrow.dataset as ds
 from connectors.errors import InputError, OperationError
 from connectors.folder import read_checkpoint
 from connectors.stored import by_monitor, unpack
-from pipeline.monitor.head import Setup
+from pipeline.monitor import Setup
 from pipeline.scoring import Scorecard, score_folder
 from pipeline.web import views
 from pipeline.web.assets import SCRIPTS, STYLE, asset, document

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from connectors.blocks import Result, output_of
 from connectors.folder import OutputFolder
-from connectors.messages import OUTPUT_OF, Message
 from connectors.stored import Changes
 from pipeline.config import Config
 from pipeline.live.health import Health
@@ -53,9 +53,9 @@ class _CountedFolder(OutputFolder):
         super().__init__(path)
         self._published = health.published
 
-    def commit(self, messages: Sequence[Message], changes: Changes) -> None:
-        super().commit(messages, changes)
-        self._published.update(OUTPUT_OF[type(message)] for message in messages)
+    def commit(self, results: Sequence[Result], changes: Changes) -> None:
+        super().commit(results, changes)
+        self._published.update(map(output_of, results))
 
 
 @contextmanager

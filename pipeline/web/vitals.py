@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -16,9 +15,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from connectors.ticks import NEVER, SECOND
 from pipeline.config import Config
-from pipeline.config.schema import AlertKind
 from pipeline.live.health import Health, LoopHealth
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 from pipeline.workers import Workers
 
 _LATENCIES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
@@ -119,7 +117,7 @@ class Vitals:
             ["loop"],
             {(role,): not self._stuck(loop) for role, loop in loops},
         )
-        marks = {monitor.name: monitor.head.watermark.time for monitor in monitors}
+        marks = {monitor.name: monitor.status().watermark for monitor in monitors}
         yield self._family(
             "watermark_age_seconds",
             "How far the monitor's watermark is behind the wall clock.",
@@ -156,11 +154,11 @@ def _open_alerts(monitors: list[Monitor]) -> dict[tuple[str, ...], int]:
     counts: dict[tuple[str, ...], int] = {
         (monitor.name, kind, level): 0
         for monitor in monitors
-        for kind in get_args(AlertKind)
+        for kind in monitor.config.alert_kinds
         for level in ("watch", "alert")
     }
     for monitor in monitors:
-        for episode in list(monitor.head.episodes):
-            key = (monitor.name, episode.kind, episode.level)
+        for kind, level in monitor.status().open_alerts:
+            key = (monitor.name, kind, level)
             counts[key] = counts.get(key, 0) + 1
     return counts

@@ -15,8 +15,7 @@ from connectors.stored import by_monitor
 from estimators import MultilevelFactor
 from estimators.multilevel_factor.filter import MultilevelFactorFilter
 from pipeline.config import load_config
-from pipeline.monitor.fitting import Window
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
 from pipeline.replay.run import Replay
 from pipeline.workers import Workers
 from tests.docs.pages import blocks
@@ -40,8 +39,7 @@ def restored(path, out):
 
 
 def history(monitor):
-    names, rows = monitor.assembly.series.names, monitor.assembly.rows
-    return pd.DataFrame(rows.values[:, : len(names)], pd.to_datetime(rows.starts), names)
+    return monitor.history().tz_localize(None)
 
 
 def published(path):
@@ -114,14 +112,14 @@ def test_two_vintages_end_with_the_history_of_the_last(config, both, alone, refe
 
 def test_equal_parameters_give_equal_filters(config, both, alone, reference):
     monitor = restored(config, both)
-    tracker, final = monitor.refits.tracker, monitor.assembly.rows.final
-    expected = tracker.fit.apply(Window.of(alone.assembly, final).frame()).filter()
-    for name, array in tracker.before(final).state.items():
+    fit, seen = monitor.fit, [m.history(transformed=True) for m in (monitor, alone)]
+    streamed, expected = (fit.apply(frame).filter() for frame in seen)
+    for name, array in streamed.state.items():
         assert_array_equal(array, expected.state[name])
     # What the running process said, against the file transformed by other code.
     estimates = pd.read_parquet(both / "estimates")
     newest = estimates[estimates["time"] == "2022-03-01"].groupby("name")["value"].last()
-    states = tracker.fit.apply(fred_md(reference)[1]).states
+    states = fit.apply(fred_md(reference)[1]).states
     assert_allclose(newest[states.columns], states.loc["2022-03-01"], atol=1e-9)
 
 
@@ -201,7 +199,7 @@ def releases(scheduler, tmp_path_factory):
     return (
         ticks,
         estimates,
-        restored(folder / "config.toml", folder / "all").refits.tracker.fit,
+        restored(folder / "config.toml", folder / "all").fit,
         run,
     )
 

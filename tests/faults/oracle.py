@@ -7,11 +7,12 @@ from unittest import mock
 import msgspec
 
 from connectors import journal
+from connectors.blocks import to_messages
 from connectors.messages import OUTPUT_OF
 from estimators.core.threads import cap_threads
 from pipeline.config import load_config
+from pipeline.monitor import FitOutcome, Monitor, refit
 from pipeline.monitor import monitor as core
-from pipeline.monitor.fitting import Outcome, refit
 from tests.deployment import RESULTS, by_monitor
 
 
@@ -44,26 +45,27 @@ def _undisturbed(name, config, records, reports):
     """A fit that `max_wait` ran out on comes in as late as its report says."""
     cap_threads()
     reasons = {report["fit"]: report["reason"] for report in reports}
-    monitor = core.Monitor(name, msgspec.structs.replace(config, provisional=False))
-    refits = monitor.refits
+    monitor = Monitor(name, msgspec.structs.replace(config, provisional=False))
     for record in records:
         monitor.receive(record)
-    with mock.patch.object(core, "STEPS_PER_CALL", 1):
+    due = {}
+    with mock.patch.multiple(core, STEPS_PER_CALL=1, ROWS_PER_CALL=1):
         while monitor.busy:
-            for pending in list(refits.schedule.pending):
-                reason = reasons.get(pending.number)
-                if reason is None or pending.number not in refits.wanted():
+            closed = monitor.status().closed_rows
+            for request in monitor.fit_requests():
+                due.setdefault(request.number, closed + (config.delay if monitor.fit else 0))
+                if (reason := reasons.get(request.number)) is None:
                     continue
                 late = re.search(r"; it came in (\d+) rows late.*", reason)
-                if not late or refits.schedule.closed >= pending.due + int(late[1]):
+                if not late or closed >= due[request.number] + int(late[1]):
                     outcome = (
-                        Outcome(reason.removesuffix(late[0] if late else ""))
+                        FitOutcome(reason.replace(late[0], "") if late else reason)
                         if "given up" in reason
-                        else refit(refits.request(pending.number))
+                        else refit(request)
                     )
-                    refits.deliver(pending.number, outcome)
+                    monitor.deliver_fit(request.number, outcome)
             if monitor.waiting:
-                assert refits.tracker, "the first fit was never reported"
-                refits.stop_waiting()
+                assert monitor.fit, "the first fit was never reported"
+                monitor.stop_waiting()
             monitor.work()
-    return monitor.take()[0]
+    return to_messages(monitor.take()[0])

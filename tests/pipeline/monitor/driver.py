@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from connectors import journal
+from connectors.blocks import to_messages
 from connectors.messages import Alert, Estimate, FitReport, Forecasts, Reject, Row
 from connectors.ticks import NEVER, Ticks, hash_id
 from pipeline.config import parse_config
-from pipeline.monitor.fitting import refit
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor, refit
 
 NOW = pd.Timestamp("2030-01-01", tz="UTC").value
 MODEL = {"kind": "common-trend", "update": "linear", "lags": 1}
@@ -87,19 +87,18 @@ class Driver:
         while True:
             self.deliver()
             self.monitor.work()
-            self.monitor.forecast()
+            self.monitor.publish_forecast()
             self.commit()
             if not self.monitor.busy or (self.fit is None and self.monitor.waiting):
                 return self.messages[before:]
 
     def deliver(self):
-        refits = self.monitor.refits
-        for number in refits.wanted() if self.fit else ():
-            refits.deliver(number, self.fit(refits.request(number)))
+        for request in self.monitor.fit_requests() if self.fit else ():
+            self.monitor.deliver_fit(request.number, self.fit(request))
 
     def commit(self):
-        messages, changes = self.monitor.take()
-        self.messages += messages
+        results, changes = self.monitor.take()
+        self.messages += to_messages(results)
         self.stored = {k: v for k, v in (self.stored | changes).items() if v is not None}
 
     def of(self, kind, status=None):
@@ -124,8 +123,4 @@ class Driver:
 
     def history(self):
         """All stored rows, open ones too, by series name."""
-        rows, names = self.monitor.assembly.rows, self.monitor.assembly.series.names
-        index = pd.to_datetime(rows.starts, utc=True)
-        return pd.DataFrame(rows.values[:, : len(names)], index, names, copy=True).sort_index(
-            axis=1
-        )
+        return self.monitor.history().sort_index(axis=1)

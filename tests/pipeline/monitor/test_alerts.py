@@ -5,8 +5,8 @@ import pytest
 from connectors.messages import Alert, Estimate
 from connectors.ticks import SECOND
 from estimators import Signal
-from pipeline.config.schema import Alerts
-from pipeline.monitor.episodes import Episodes
+from pipeline.config.alerts import Alerts
+from pipeline.monitor.alerts.episodes import Episodes
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
 
 LEVELS = {"h": "hold", "w": "watch", "a": "alert"}

@@ -4,7 +4,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from connectors.messages import Reject
-from pipeline.monitor import aggregate, assembly, series
+from pipeline.monitor import MAX_SERIES
+from pipeline.monitor.rows import aggregate, assembler
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
 
 NO_FITS = {"after": 100_000}
@@ -125,11 +126,11 @@ def test_ticks_that_cannot_count_are_rejected_with_their_source_and_the_rest_go_
 
 
 def test_past_the_limits_come_rejects_and_what_is_within_them_is_kept(monkeypatch):
-    monkeypatch.setattr(assembly, "MAX_OPEN_ROWS", 5)
+    monkeypatch.setattr(assembler, "MAX_OPEN_ROWS", 5)
     driver = Driver(settings(every="1d", grace="1y"))
     driver.send([("a", f"2020-01-0{day}", day) for day in range(1, 9)])
-    driver.send([(f"s{k}", "2020-01-01", k) for k in range(series.MAX_SERIES)])
-    assert driver.history().shape == (5, series.MAX_SERIES)
+    driver.send([(f"s{k}", "2020-01-01", k) for k in range(MAX_SERIES)])
+    assert driver.history().shape == (5, MAX_SERIES)
     assert ["open rows" in reason for reason in driver.rejects()] == [True] * 3 + [False]
     assert "limit of 2,000 series" in driver.rejects()[-1]
 

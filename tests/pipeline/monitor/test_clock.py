@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pipeline.config.spans import Span
-from pipeline.monitor.clock import Clock
+from pipeline.monitor import Clock
 
 ZONES = [
     "UTC",

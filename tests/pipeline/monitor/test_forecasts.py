@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +6,8 @@ from scipy import stats
 from connectors.folder import OutputFolder
 from connectors.folder.tables import to_table
 from connectors.messages import Forecasts
+from estimators import Filter
 from estimators.core.forecast import ScaledForecast
-from pipeline.config.schema import Forecast
-from pipeline.monitor.forecasts import Forecaster
 from pipeline.scoring import score_folder
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
 
@@ -105,12 +102,11 @@ def test_a_new_horizon_starts_a_new_record():
     assert [item.loss is None for item in second.items] == [False, True] * 3
 
 
-def test_under_a_log_a_normal_forecast_is_published_as_a_lognormal_with_a_trimmed_mean():
-    driver = run(panel(85), transform="log", overrides={"a": {"scale": 1000}})
+def test_under_a_log_a_normal_forecast_is_published_as_a_lognormal_with_a_trimmed_mean(monkeypatch):
     normal = ScaledForecast(np.full((1, 3), 2.0), np.full((1, 3), 0.5), stats.norm.ppf)
-    forecaster = Forecaster(Forecast(horizon=1), driver.monitor.assembly.series.clock)
-    live, view = SimpleNamespace(forecast=lambda _: normal), driver.monitor.refits.tracker.view
-    item = forecaster.items(live, view, 0, final=True)[0]
+    monkeypatch.setattr(Filter, "forecast", lambda self, horizon: normal)
+    options = {"forecast": {"horizon": 1, "calibrate": False}, "overrides": {"a": {"scale": 1000}}}
+    item = run(panel(85), transform="log", **options).of(Forecasts)[-1].items[0]
     truth = stats.lognorm(0.5, scale=np.exp(2) / 1000)
     assert [item.q05, item.q50, item.q95] == pytest.approx(truth.ppf([0.05, 0.5, 0.95]))
     trimmed = truth.expect(lb=truth.ppf(0.025), ub=truth.ppf(0.975), conditional=True)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pipeline.monitor import assembly
+from pipeline.monitor.rows import assembler
 from tests.pipeline.monitor.driver import Driver, settings
 from tests.processes import under_memory_cap
 
@@ -20,7 +20,7 @@ def series(count):
 
 def floods():
     """Unchecked, the second would need 32 GB for its cells alone."""
-    assembly.MAX_CELLS //= 10  # the real one allows 1.3 GB
+    assembler.MAX_CELLS //= 10  # the real one allows 1.3 GB
 
     wide = Driver(settings(**UNFITTED))
     wide.send(series(50_000))

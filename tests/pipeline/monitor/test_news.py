@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from connectors.messages import Estimate, Forecasts
-from pipeline.monitor.tracker import Tracker
+from pipeline.monitor.estimates.tracker import Tracker
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
 
 FRAME = panel(95)
@@ -24,7 +24,7 @@ def estimates(messages):
 
 
 def by_hand(driver, frame):
-    return driver.monitor.refits.tracker.fit.apply(frame).states.iloc[-1].to_dict()
+    return driver.monitor.fit.apply(frame).states.iloc[-1].to_dict()
 
 
 def parts(estimate, name="trend"):

@@ -3,7 +3,7 @@ import pytest
 
 from connectors.errors import InputError
 from connectors.messages import Alert, Estimate, FitReport
-from pipeline.monitor.fitting import Outcome, refit
+from pipeline.monitor import FitOutcome, refit
 from tests.pipeline.monitor.driver import MODEL, Driver, entries_of, panel, settings
 
 
@@ -24,7 +24,7 @@ def test_after_max_wait_the_old_fit_carries_on_and_the_late_one_is_recorded():
     driver.send(entries_of(frame[:90]))
     driver.fit = None
     driver.send(entries_of(frame[90:126]))
-    driver.monitor.refits.stop_waiting()
+    driver.monitor.stop_waiting()
     driver.settle()
     driver.fit = refit
     driver.send(entries_of(frame[126:]))
@@ -44,16 +44,16 @@ def test_a_resubmitted_fit_sees_the_same_data_despite_a_revision():
     driver.send(entries_of(frame[:90]))
     driver.fit = None
     driver.send(entries_of(frame[90:102]))
-    asked = driver.monitor.refits.request(2)
+    (asked,) = driver.monitor.fit_requests()
     driver.send([("a", frame.index[3], 1.0)])
     driver.restart()
-    assert driver.monitor.refits.request(2) == asked
+    assert driver.monitor.fit_requests() == [asked]
     assert np.array_equal(asked.window.frame(), frame[:100])
 
 
 def test_failed_fits_are_reported_keep_the_old_fit_and_raise_their_own_alert():
     def flaky(request):
-        return Outcome("it diverged") if request.number in (1, 3, 4, 5) else refit(request)
+        return FitOutcome("it diverged") if request.number in (1, 3, 4, 5) else refit(request)
 
     driver = Driver(
         settings(refit={"after": 80, "every": 5}, alerts={"kinds": ["failed-fits"]}), fit=flaky

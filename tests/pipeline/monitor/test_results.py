@@ -49,7 +49,7 @@ def test_forecasts_come_back_in_the_units_of_the_ticks():
         forecast={"horizon": 2, "calibrate": False},
     )
     driver = run(config, frame)
-    last, seed = driver.of(Forecasts, "final")[-1], driver.monitor.refits.tracker.fit.seed
+    last, seed = driver.of(Forecasts, "final")[-1], driver.monitor.fit.seed
     seen = np.log(frame * [0.5, 1, 1])
     forecast = (
         CommonTrend(update="linear", lags=1)
@@ -123,6 +123,7 @@ def test_a_crash_after_any_step_changes_no_final_even_with_late_ticks(monkeypatc
     expected.send(entries)
 
     monkeypatch.setattr(monitor, "STEPS_PER_CALL", 1)
+    monkeypatch.setattr(monitor, "ROWS_PER_CALL", 3)
     driver = Driver(config)
     driver.monitor.receive(journal.Batch.of(ticks_of(entries), "t:0", driver.inputs, NOW))
     while driver.monitor.busy:

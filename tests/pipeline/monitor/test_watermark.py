@@ -74,7 +74,7 @@ def test_near_the_present_the_wall_clock_closes_the_last_bar_and_never_goes_back
     driver.idle(because="quiet", clock=NOW + 65 * SECOND)
     assert closed(driver, "%M") == ["00"]
     driver.idle(because="quiet", clock=NOW - 3600 * SECOND)
-    assert driver.monitor.head.watermark.time == NOW + 60 * SECOND
+    assert driver.monitor.status().watermark == NOW + 60 * SECOND
 
 
 def test_a_producer_whose_clock_runs_fast_closes_no_row_early():

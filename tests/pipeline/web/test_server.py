@@ -7,8 +7,8 @@ import pytest
 
 from connectors.errors import InputError
 from pipeline.live.health import STUCK_SECONDS, Health
-from pipeline.monitor.episodes import Episode
-from pipeline.monitor.monitor import Monitor
+from pipeline.monitor import Monitor
+from pipeline.monitor.alerts.episodes import Episode
 from pipeline.web.site import open_site
 from pipeline.workers import Workers
 from tests.pipeline.web.outputs import get, overview, row, samples, total
@@ -87,8 +87,10 @@ def test_probes_follow_the_loops(site, config):
 
 def test_metrics_tell_what_the_run_did(site, config):
     monitor = Monitor("oil", config.monitors["oil"])
-    monitor.head.watermark.time = time.time_ns() - 3600 * 10**9
-    monitor.head.episodes.append(Episode(kind="bubble", subject="a", opened=0, level="watch"))
+    monitor._state.rows.watermark.time = time.time_ns() - 3600 * 10**9
+    monitor._state.alerts.episodes.append(
+        Episode(kind="bubble", subject="a", opened=0, level="watch")
+    )
     health, workers = watch(site, config, [monitor])
     health.ticks, health.published["rejects"] = 12, 3
     health.route.confirm(7)

@@ -2,6 +2,7 @@
 
 import builtins
 import math
+import warnings
 from typing import Any
 
 import msgspec
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from connectors.messages import strict
-from estimators import Fit, Model
+from estimators import ConvergenceWarning, Fit, Model
 from estimators.core.checks import unfit_series
 from estimators.core.model import Map
-from pipeline.monitor.assembly import Assembly
-from pipeline.monitor.transforms import View
+from pipeline.monitor.estimates.panel import Panel
+
+# A fit's report says so already.
+warnings.filterwarnings("ignore", category=ConvergenceWarning, module=r"pipeline\.")
 
 DEAD_AFTER = 24
 """A series is dead once it has been silent for this many of its usual gaps."""
@@ -28,18 +31,18 @@ class Window(msgspec.Struct, frozen=True):
     values: bytes
 
     @classmethod
-    def of(cls, assembly: Assembly, last: int) -> "Window":
+    def of(cls, panel: Panel, last: int) -> "Window":
         """The window that ends before row `last`."""
-        rows, series = assembly.rows, assembly.series
-        first = max(0, last - series.config.refit.window)
+        columns = panel.columns
+        first = max(0, last - columns.config.refit.window)
         # A series met only in later rows is not yet known as far as these rows go.
-        seen = np.count_nonzero(~np.isnan(rows.values[first:last]), axis=0)
-        names = [name for name in series.ordered() if seen[series.column[name]]]
+        seen = np.count_nonzero(~np.isnan(panel.quoted[first:last]), axis=0)
+        names = [name for name in columns.ordered if seen[columns.position[name]]]
         return cls(
             series=names,
-            spans={name: span for name, span in series.spans().items() if name in names},
-            starts=rows.starts[first:last].astype("<i8").tobytes(),
-            values=View(series, rows, names).rows(first, last).astype("<f8").tobytes(),
+            spans={name: span for name, span in columns.spans().items() if name in names},
+            starts=panel.starts[first:last].astype("<i8").tobytes(),
+            values=panel.values[first:last, columns.positions(names)].astype("<f8").tobytes(),
         )
 
     def frame(self) -> pd.DataFrame:
@@ -48,7 +51,7 @@ class Window(msgspec.Struct, frozen=True):
         return pd.DataFrame(values, index, self.series, copy=True)
 
 
-class Request(msgspec.Struct, frozen=True):
+class FitRequest(msgspec.Struct, frozen=True):
     monitor: str
     number: int
     model: dict[str, Any]
@@ -57,7 +60,7 @@ class Request(msgspec.Struct, frozen=True):
     start: dict[str, Any] | None
 
 
-class Outcome(msgspec.Struct, frozen=True):
+class FitOutcome(msgspec.Struct, frozen=True):
     """`fit` is None if there is nothing to adopt."""
 
     reason: str
@@ -66,13 +69,13 @@ class Outcome(msgspec.Struct, frozen=True):
     params: dict[str, Any] = {}
 
 
-def refit(request: Request, map: Map = builtins.map) -> Outcome:
+def refit(request: FitRequest, map: Map = builtins.map) -> FitOutcome:
     model = Model.from_dict(request.model)
     frame = request.window.frame()
     start = Fit.from_dict(request.start) if request.start else None
     panel, notes = choose_panel(frame, model, start.series if start else None)
     if not panel:
-        return Outcome("; ".join(["no series can be fitted", *notes]))
+        return FitOutcome("; ".join(["no series can be fitted", *notes]))
     try:
         model = model.for_panel(panel, request.window.spans)
         fit = model.fit(frame[panel], seed=request.seed, start=start, map=map)
@@ -82,11 +85,13 @@ def refit(request: Request, map: Map = builtins.map) -> Outcome:
         loglik = fit.loglik if math.isfinite(fit.loglik) else None
         params = strict(fit.published())
     except (ValueError, ArithmeticError) as error:  # includes DataError and LinAlgError
-        return Outcome("; ".join([f"the fit failed: {error}", *notes]))
+        return FitOutcome("; ".join([f"the fit failed: {error}", *notes]))
     if problem:
-        return Outcome("; ".join([f"the fit was refused: {problem}", *notes]), None, loglik, params)
-    reason = "; ".join([f"fitted on {len(frame)} rows", *notes])
-    return Outcome(reason, fit.to_dict(rows=False), loglik, params | {"series": panel})
+        return FitOutcome(
+            "; ".join([f"the fit was refused: {problem}", *notes]), None, loglik, params
+        )
+    reason = "; ".join([f"fitted on {len(frame)} rows", *notes, *fit.warnings()])
+    return FitOutcome(reason, fit.to_dict(rows=False), loglik, params | {"series": panel})
 
 
 def _dead(frame: pd.DataFrame) -> dict[str, str]:
@@ -107,6 +112,7 @@ def choose_panel(
     """The series to fit, and a note on each that joins, leaves or stays out."""
     left_out = _dead(frame)
     left_out |= unfit_series(frame.drop(columns=list(left_out)), model.least_values())
+    left_out |= model.redundant_series(frame.drop(columns=list(left_out)))
     panel = [name for name in frame.columns if name not in left_out]
     earlier = set(before or ())
     notes = [f"{name} joined" for name in panel if before is not None and name not in earlier]

@@ -9,7 +9,7 @@ from connectors import journal
 from connectors.stored import Changes
 
 
-class Place(msgspec.Struct, kw_only=True):
+class InboxPosition(msgspec.Struct, kw_only=True):
     record: int = 0
     """How many records are finished."""
     tick: int = 0
@@ -21,11 +21,11 @@ class Place(msgspec.Struct, kw_only=True):
 class Inbox:
     """It is part of the state, so the journal moves on for other monitors while this one waits."""
 
-    def __init__(self, place: Place) -> None:
-        self.place = place
+    def __init__(self, position: InboxPosition) -> None:
+        self.position = position
         self.records: deque[journal.Record] = deque()
         self.ticks = 0
-        self._stored = range(place.record, place.record)
+        self._stored = range(position.record, position.record)
 
     def put(self, record: journal.Record) -> None:
         self.records.append(record)
@@ -34,11 +34,11 @@ class Inbox:
     def finish(self) -> None:
         record = self.records.popleft()
         self.ticks -= len(record) if isinstance(record, journal.Batch) else 1
-        self.place.record += 1
-        self.place.tick, self.place.admitted = 0, False
+        self.position.record += 1
+        self.position.tick, self.position.admitted = 0, False
 
     def changes(self) -> Changes:
-        held = range(self.place.record, self.place.record + len(self.records))
+        held = range(self.position.record, self.position.record + len(self.records))
         done = range(self._stored.start, min(self._stored.stop, held.start))
         changes: Changes = {f"inbox/{number}": None for number in done}
         for number in range(max(self._stored.stop, held.start), held.stop):
@@ -47,6 +47,6 @@ class Inbox:
         return changes
 
     def restore(self, stored: Mapping[str, bytes]) -> None:
-        while (key := f"inbox/{self.place.record + len(self.records)}") in stored:
+        while (key := f"inbox/{self.position.record + len(self.records)}") in stored:
             self.put(journal.decode(stored[key], key))
-        self._stored = range(self.place.record, self.place.record + len(self.records))
+        self._stored = range(self.position.record, self.position.record + len(self.records))

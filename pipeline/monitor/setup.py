@@ -1,34 +1,13 @@
-"""The part of a monitor's state that each commit stores whole, and how it meets a new config."""
+"""The settings under which a monitor's state was made, and how they meet a new config."""
 
 from typing import Any
 
 import msgspec
-from msgspec import field
 
 from connectors.errors import InputError
-from connectors.ticks import NEVER
 from estimators import Model
 from pipeline.config.schema import MonitorConfig
 from pipeline.config.spans import Span
-from pipeline.monitor.episodes import Episode
-from pipeline.monitor.inbox import Place
-from pipeline.monitor.refits import Schedule
-from pipeline.monitor.results import Said
-from pipeline.monitor.rules import Silences
-from pipeline.monitor.watermark import Watermark
-
-
-class Head(msgspec.Struct, kw_only=True):
-    open_from: int = NEVER
-    """Rows that start before this are final, or close as soon as their fit is in."""
-    final: int = 0
-    kept_from: int = NEVER
-    watermark: Watermark = field(default_factory=Watermark)
-    schedule: Schedule = field(default_factory=Schedule)
-    place: Place = field(default_factory=Place)
-    episodes: list[Episode] = []
-    silences: Silences = field(default_factory=Silences)
-    said: dict[int, Said] = {}
 
 
 class Setup(msgspec.Struct, frozen=True, kw_only=True):

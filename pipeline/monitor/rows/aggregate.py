@@ -12,8 +12,8 @@ import numpy as np
 
 from connectors.stored import Changes, pack, unpack
 from connectors.ticks import NEVER, Integers, Ticks
-from estimators.core.compiled import Array, kernel
-from pipeline.monitor.rows import ID, RELEASED, TIME, VALUE, Rows
+from estimators.core.compiled import kernel
+from pipeline.monitor.rows.table import ID, RELEASED, TIME, VALUE, RowTable
 
 KEPT_TICKS = 100_000
 """Means and sums remember this many single ticks of their newest final rows, for revisions."""
@@ -24,7 +24,7 @@ _Entry = tuple[int, int, int, int, float]  # column, time, id, released, value
 _Cell = dict[tuple[int, int], tuple[int, float]]  # (time, id) to (released, value)
 
 
-def keep_last(rows: Rows, row: Integers, column: Integers, ticks: Ticks) -> Integers:
+def keep_last(rows: RowTable, row: Integers, column: Integers, ticks: Ticks) -> Integers:
     """Put each tick in its cell if it is the latest by event time. Returns what became of each."""
     outcome = np.empty(len(ticks), dtype=np.int64)
     bits = ticks.value.view(np.int64)
@@ -69,7 +69,7 @@ class Totals:
         self._final_rows: list[int] = []
 
     def add(
-        self, rows: Rows, row: Integers, column: Integers, ticks: Ticks, is_mean: Array
+        self, rows: RowTable, row: Integers, column: Integers, ticks: Ticks, is_mean: np.ndarray
     ) -> Integers:
         """Recompute the cells that the ticks fall in. Returns what became of each tick."""
         outcome, touched = [], {}
@@ -100,7 +100,7 @@ class Totals:
             rows.cells[TIME:, r, c] = (time, released, tick_id) if single else (NEVER, NEVER, 0)
         return np.array(outcome, dtype=np.int64)
 
-    def _reopen(self, rows: Rows, r: int, start: int, c: int) -> _Cell | None:
+    def _reopen(self, rows: RowTable, r: int, start: int, c: int) -> _Cell | None:
         """A cell without kept ticks can go on if it is empty, or was made of one tick."""
         time, released, tick_id = rows.cells[TIME:, r, c].tolist()
         if time == NEVER and not np.isnan(rows.values[r, c]):
@@ -117,9 +117,10 @@ class Totals:
         self._rows[start][entry[0]][entry[1:3]] = entry[3:]
         self._unsaved.setdefault(start, []).append(entry)
 
-    def close(self, start: int, oldest: int) -> None:
-        """Count a row as final, and forget ticks beyond the horizon or before row `oldest`."""
-        self._count_final(start)
+    def close(self, starts: list[int], oldest: int) -> None:
+        """Count rows as final, and forget ticks beyond the horizon or before row `oldest`."""
+        for start in starts if self._rows else ():
+            self._count_final(start)
         while self._final_rows and (self._final_ticks > KEPT_TICKS or self._final_rows[0] < oldest):
             gone = self._final_rows.pop(0)
             self._final_ticks -= sum(map(len, self._rows.pop(gone).values()))

@@ -8,7 +8,7 @@ import msgspec
 from connectors.messages import Alert, strict
 from connectors.ticks import Integers, iso, moment
 from estimators import Signal
-from pipeline.config.schema import Alerts
+from pipeline.config.alerts import Alerts
 
 _STRENGTH = {"hold": 0, "watch": 1, "alert": 2}
 

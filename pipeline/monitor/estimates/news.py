@@ -4,8 +4,6 @@ The changes are put in one series at a time, revisions first, with a pass of the
 So the parts add up exactly for any model. For a linear filter their order does not matter.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,10 +11,28 @@ import numpy as np
 
 from estimators import Filter
 from estimators.core.compiled import Array
-from pipeline.monitor.assembly import Assembly
-from pipeline.monitor.tracker import Tracker
+from pipeline.monitor.estimates.tracker import Tracker
+from pipeline.monitor.rows.blocks import ChangedRows
 
 Cause = Literal["new", "revision"]
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """The panel's rows from `first` on, before they got their present values."""
+
+    first: int
+    before: Array
+    revised: Array
+    """With the revisions in, but not the new data."""
+
+    @classmethod
+    def of(cls, rows: ChangedRows, first: int, before: Array) -> "Change":
+        starts = rows.starts[:, np.newaxis]
+        # A difference passes a change on to later rows, where it keeps its cause.
+        follows = (starts > rows.first_new) & ((starts > rows.last_revised) | np.isnan(before))
+        new = (starts == rows.first_new) | follows
+        return cls(first, before, np.where(new, before, rows.values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,42 +48,42 @@ class Explained:
 
 
 def explain(
-    tracker: Tracker, assembly: Assembly, first: int, shown: int, last: int, most: int
+    tracker: Tracker, change: Change, rows: range, final: int, most: int
 ) -> Explained | None:
-    """Filter from the earliest changed row, `first`, and report on rows `shown` up to `last`.
+    """Filter through `change` and report on `rows`. The panel has `final` final rows.
 
     At most `most` series get a part of their own. Returns None if the model's data is unchanged.
     """
-    rows, view = assembly.rows, tracker.view
-    first = min(first, shown, rows.final)
-    now = view.rows(first, last)
-    with _as_before(assembly, only_fresh=False):
-        data = view.rows(first, last)
+    first = min(change.first, rows.start, final)
+    now = tracker.values(first, rows.stop)
+
+    def with_rows(earlier: Array) -> Array:
+        values = now.copy()
+        values[change.first - first :] = earlier[: rows.stop - change.first, tracker.positions]
+        return values
+
+    data = with_rows(change.before)
     if np.array_equal(data, now, equal_nan=True):
         return None
-    start = tracker.before(first)
+    start, unshown = tracker.before(first), rows.start - first
 
     def run(values: Array) -> tuple[Filter, Array]:
         live = start.copy()
-        if shown > first:
-            live.advance(values[: shown - first])
-        return live, live.run(values[shown - first :])
+        if unshown:
+            live.advance(values[:unshown])
+        return live, live.run(values[unshown:])
 
     if not most:
         live, estimates = run(now)
         return Explained(live, estimates, estimates, [])
-    with _as_before(assembly, only_fresh=True):
-        revised = view.rows(first, last)
     live, estimates = run(data)
     without, parts = estimates, []
-    for places, cause, target in _steps(
-        data, revised, now, most, view.rows(max(0, last - 60), last)
-    ):
+    recent = tracker.values(max(0, rows.stop - 60), rows.stop)
+    for places, cause, target in _steps(data, with_rows(change.revised), now, most, recent):
         data[:, places] = target[:, places]
         live, moved = run(data)
-        parts.append(
-            (view.names[places[0]] if len(places) == 1 else None, cause, moved - estimates)
-        )
+        name = tracker.fit.series[places[0]] if len(places) == 1 else None
+        parts.append((name, cause, moved - estimates))
         estimates = moved
     return Explained(live, estimates, without, parts)
 
@@ -102,20 +118,3 @@ def _size(before: Array, after: Array, centre: Array, spread: Array) -> Array:
     change = np.where(np.isnan(after), centre, after) - np.where(np.isnan(before), centre, before)
     changed = ((before != after) & ~(np.isnan(before) & np.isnan(after))).any(axis=0)
     return np.where(changed, np.abs(change).max(axis=0) / spread, -1.0)
-
-
-@contextmanager
-def _as_before(assembly: Assembly, *, only_fresh: bool) -> Iterator[None]:
-    """Put the old values back for a moment: all of them, or all but those that were revised."""
-    values = assembly.rows.values
-    changed = assembly.rows.starts.searchsorted(list(assembly.changed))
-    current = values[changed]
-    try:
-        for row, before in zip(changed, assembly.changed.values(), strict=True):
-            known = len(before.values)
-            chosen = before.fresh if only_fresh else True
-            np.copyto(values[row, :known], before.values, where=chosen)
-            values[row, known:] = np.nan
-        yield
-    finally:
-        values[changed] = current

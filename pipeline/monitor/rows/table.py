@@ -14,7 +14,7 @@ VALUE, TIME, RELEASED, ID = range(4)
 _EMPTY = np.array([np.array(np.nan).view(np.int64), NEVER, NEVER, 0], dtype=np.int64)
 
 
-class Rows:
+class RowTable:
     """Sorted by start. The first `final` are closed. Each is stored under a key of its own."""
 
     def __init__(self) -> None:

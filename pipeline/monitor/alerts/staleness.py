@@ -1,4 +1,4 @@
-"""Signals that come from no model: the user's thresholds, and trouble with feeds and fits."""
+"""Series and feeds that have gone silent."""
 
 from collections.abc import Iterator
 
@@ -8,35 +8,13 @@ import numpy as np
 from connectors.ticks import iso
 from estimators import Signal
 from estimators.core.compiled import Array
-from pipeline.config.schema import Alerts, matches
-from pipeline.monitor.refits import Schedule
+from pipeline.config.alerts import Alerts
 
 LEAST_SILENCE = 5
 """Periods. Shorter silences are never stale by default."""
 
 
-def thresholds(config: Alerts, estimates: dict[str, float | None]) -> Iterator[Signal]:
-    for rule in config.rules:
-        for name, value in estimates.items():
-            if value is None or not matches(name, rule.estimate):
-                continue
-            for side, limit, sign in (("above", rule.above, 1), ("below", rule.below, -1)):
-                if limit is not None and sign * (value - limit) > 0:
-                    message = f"{name} is {value:.4g}, {side} the threshold of {limit:g}."
-                    yield Signal(
-                        "threshold", name, rule.level, message, {"value": value, side: limit}
-                    )
-
-
-def failed_fits(config: Alerts, schedule: Schedule) -> Iterator[Signal]:
-    if schedule.failures >= config.failed_fits:
-        without = "no fit" if schedule.current is None else f"fit {schedule.current}"
-        message = f"The last {schedule.failures} fits failed, so the monitor runs on {without}."
-        evidence = {"failures": schedule.failures, "reason": schedule.last_failure}
-        yield Signal("failed-fits", "model", "alert", message, evidence)
-
-
-class Silences(msgspec.Struct, kw_only=True):
+class StalenessDetector(msgspec.Struct, kw_only=True):
     """Something is stale once it has been silent for twice as long as it ever was before.
 
     So nights, weekends, holidays and quarterly series need no calendar: they are learnt.
@@ -63,7 +41,7 @@ class Silences(msgspec.Struct, kw_only=True):
                 message = f"{name} has had no value for {silent} rows."
                 yield Signal("stale", name, "watch", message, {"rows": silent})
 
-    def patience(self, config: Alerts, period: int) -> int:
+    def allowed_pause(self, config: Alerts, period: int) -> int:
         """How long after the last row's end the whole feed is stale."""
         if config.stale_after:
             return config.stale_after * period

@@ -1,0 +1,51 @@
+"""The one way that monitors are driven, from files, from Kafka and from Python.
+
+A driver gives journal records to `Monitor.receive`, calls `step` while any monitor is busy, and
+commits what `take` returns as one.
+"""
+
+from collections.abc import Collection, Iterable
+from typing import Protocol
+
+from connectors.blocks import Result
+from connectors.stored import Changes, under
+from pipeline.monitor import Monitor, refit
+
+
+class FitRunner(Protocol):
+    def submit_and_collect(self, monitors: Iterable[Monitor]) -> None:
+        """Start the fits that these monitors want, and hand over those that have finished."""
+
+    def wait(self, seconds: float) -> None:
+        """Until a fit has finished since `submit_and_collect`."""
+
+
+class InlineFits:
+    """Fits in this process, so that a script needs no `__main__` guard and a notebook no ports."""
+
+    def submit_and_collect(self, monitors: Iterable[Monitor]) -> None:
+        for monitor in monitors:
+            for request in monitor.fit_requests():
+                monitor.deliver_fit(request.number, refit(request))
+
+    def wait(self, seconds: float) -> None:
+        """None is ever under way."""
+
+
+def step(monitors: Collection[Monitor], fits: FitRunner) -> None:
+    """Do a bounded amount of work in each monitor."""
+    fits.submit_and_collect(monitors)
+    for monitor in monitors:
+        monitor.work()
+    fits.submit_and_collect(monitors)
+
+
+def take(monitors: Iterable[Monitor]) -> tuple[list[Result], Changes]:
+    """All results and changes of state since the last call, keyed for a store that they share."""
+    results: list[Result] = []
+    changes: Changes = {}
+    for monitor in monitors:
+        own_results, own_changes = monitor.take()
+        results += own_results
+        changes |= under(monitor.name, own_changes)
+    return results, changes

@@ -1,0 +1,1 @@
+"""Stage 3: from rows and estimates to alerts. `stage.py` leads."""

@@ -1,0 +1,1 @@
+"""From a model's predictive quantiles to the published forecasts."""

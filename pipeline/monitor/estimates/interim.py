@@ -1,0 +1,78 @@
+"""Provisional and revised estimates, each with its news since the last one published."""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from connectors.messages import Estimate, News, Status, strict
+from connectors.ticks import Integers, moment
+from estimators.core.compiled import Array
+from pipeline.monitor.estimates.news import Explained
+from pipeline.monitor.estimates.tracker import Tracker
+
+SHOWN_OPEN_ROWS = 12
+"""When more rows are open, only the newest get provisional estimates."""
+
+
+class PublishedEstimate(msgspec.Struct, array_like=True):
+    fit: int
+    values: dict[str, float | None]
+
+
+LastPublished = dict[int, PublishedEstimate]
+"""By start, for the last final row and the open ones. News is measured from these."""
+
+
+def remember(
+    published: LastPublished, start: int, fit: int, names: list[str], estimates: Array
+) -> PublishedEstimate:
+    values = dict(zip(names, strict(estimates), strict=True))
+    estimate = published[start] = PublishedEstimate(fit, values)
+    if len(published) > 2 * SHOWN_OPEN_ROWS:
+        del published[sorted(published)[1]]
+    return estimate
+
+
+def interim_estimates(
+    monitor: str,
+    status: Status,
+    tracker: Tracker,
+    starts: Integers,
+    found: Explained,
+    earlier: LastPublished,
+    published: LastPublished,
+) -> Iterator[Estimate]:
+    """`earlier` is what had been published before this change. `published` is kept up to date."""
+    for row, start in enumerate(starts.tolist()):
+        # A row without an estimate so far is measured from the nearest earlier one, as it was.
+        base = max((key for key in earlier if key <= start), default=None)
+        estimate = remember(published, start, tracker.number, tracker.names, found.estimates[row])
+        yield Estimate(
+            monitor=monitor,
+            time=moment(start),
+            status=status,
+            fit=tracker.number,
+            values=estimate.values,
+            news=_news(tracker, found, row, None if base is None else earlier[base]),
+        )
+
+
+def _news(
+    tracker: Tracker, found: Explained, row: int, base: PublishedEstimate | None
+) -> list[News]:
+    if not found.parts:
+        return []
+    news = [News(name, why, nonzero(tracker.names, part[row])) for name, why, part in found.parts]
+    if base:
+        before = np.array([base.values.get(name) for name in tracker.names], dtype=np.float64)
+        rest = nonzero(tracker.names, found.without[row] - before)
+        news.insert(0, News(None, "time" if base.fit == tracker.number else "refit", rest))
+    return [part for part in news if part.changes]
+
+
+def nonzero(names: list[str], changes: Array) -> dict[str, float]:
+    parts = dict(zip(names, changes.tolist(), strict=True))
+    for place in np.flatnonzero((changes == 0) | ~np.isfinite(changes)).tolist():
+        del parts[names[place]]
+    return parts

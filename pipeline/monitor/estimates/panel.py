@@ -1,0 +1,67 @@
+"""The estimate stage's own copy of the rows, as they were last handed to it. It is never stored."""
+
+import numpy as np
+
+from connectors.ticks import Integers
+from estimators.core.compiled import Array
+from pipeline.monitor.rows.blocks import History, Rows
+
+
+class Panel:
+    """Sorted by start. The first `final` rows are closed."""
+
+    def __init__(self, history: History) -> None:
+        self.load(history)
+
+    def load(self, history: History) -> None:
+        self.columns, self.final, self.count = history.columns, history.final, len(history)
+        self._starts = history.starts.copy()
+        self._tables = np.stack([history.values, history.quoted])
+
+    @property
+    def starts(self) -> Integers:
+        return self._starts[: self.count]
+
+    @property
+    def values(self) -> Array:
+        """Row by column, as a model sees them."""
+        return self._tables[0, : self.count, : len(self.columns)]
+
+    @property
+    def quoted(self) -> Array:
+        return self._tables[1, : self.count, : len(self.columns)]
+
+    def values_at(self, rows: Rows) -> Array:
+        """What the panel holds in the place of `rows`: NaN for rows and series that it lacks."""
+        held = np.full(rows.values.shape, np.nan)
+        first, last = self._span(rows)
+        places = rows.starts.searchsorted(self.starts[first:last])
+        held[places, : len(self.columns)] = self.values[first:last]
+        return held
+
+    def write(self, rows: Rows) -> int:
+        """Put `rows` in the place of those of the same times. Returns the first one's number."""
+        first, old_last = self._span(rows)
+        last, later = first + len(rows), self.count - old_last
+        self._reserve(last + later, len(rows.columns))
+        if later and last != old_last:
+            self._starts[last : last + later] = self._starts[old_last : self.count].copy()
+            self._tables[:, last : last + later] = self._tables[:, old_last : self.count].copy()
+        self.columns, self.count = rows.columns, last + later
+        self._starts[first:last] = rows.starts
+        self.values[first:last], self.quoted[first:last] = rows.values, rows.quoted
+        return first
+
+    def _span(self, rows: Rows) -> tuple[int, int]:
+        first, last = self.starts.searchsorted([rows.starts[0], rows.starts[-1] + 1]).tolist()
+        return first, last
+
+    def _reserve(self, rows: int, columns: int) -> None:
+        _, length, width = self._tables.shape
+        if rows <= length and columns <= width:
+            return
+        new_length = length if rows <= length else rows + rows // 4 + 16
+        new_width = width if columns <= width else columns + width // 4
+        tables = np.full((2, new_length, new_width), np.nan)
+        tables[:, : self.count, :width] = self._tables[:, : self.count]
+        self._tables, self._starts = tables, np.resize(self._starts, new_length)

@@ -1,0 +1,125 @@
+"""The series that a monitor has met: how each is treated, and in which units it is published."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from connectors.ticks import Integers
+from estimators.core.compiled import Array
+from pipeline.config.schema import MonitorConfig, Transform, Treatment
+from pipeline.config.spans import Span
+from pipeline.monitor.rows.clock import Clock
+
+MAX_SERIES = 2000
+
+Step = Literal["diff", "yoy", "growth"]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A transform, as a log and then differences."""
+
+    log: bool
+    steps: tuple[Step, ...] = ()
+
+    @property
+    def keeps_units(self) -> bool:
+        """Whether the series' scale is still in the result."""
+        return not (self.log and self.steps) and "growth" not in self.steps
+
+
+RECIPES: dict[Transform, Recipe] = {
+    "level": Recipe(False),
+    "log": Recipe(True),
+    "diff": Recipe(False, ("diff",)),
+    "log-diff": Recipe(True, ("diff",)),
+    "yoy": Recipe(False, ("yoy",)),
+    "log-yoy": Recipe(True, ("yoy",)),
+    1: Recipe(False),
+    2: Recipe(False, ("diff",)),
+    3: Recipe(False, ("diff", "diff")),
+    4: Recipe(True),
+    5: Recipe(True, ("diff",)),
+    6: Recipe(True, ("diff", "diff")),
+    7: Recipe(False, ("growth", "diff")),
+}
+
+
+class Columns:
+    """Never changed once made, so the stages can share it.
+
+    A monitor numbers its columns in order of arrival, which no result may depend on: see `ordered`.
+    """
+
+    def __init__(
+        self,
+        config: MonitorConfig,
+        names: Sequence[str] = (),
+        treatments: Sequence[Treatment] = (),
+    ) -> None:
+        self.config, self.names, self.treatments = config, list(names), list(treatments)
+        self.position = {name: column for column, name in enumerate(names)}
+        self.recipes = [RECIPES[treatment.transform] for treatment in treatments]
+        self.scales = np.array([treatment.scale for treatment in treatments])
+        self.logged = np.array([recipe == Recipe(True) for recipe in self.recipes], dtype=bool)
+        """In logs, and not differenced."""
+        self.differenced = np.array([bool(recipe.steps) for recipe in self.recipes], dtype=bool)
+        self._divisors = np.where([r.keeps_units for r in self.recipes], self.scales, 1.0)
+        self.clock = self.clock_of(config.every)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def extended(self, names: Sequence[str]) -> "Columns":
+        treatments = [*self.treatments, *map(self.config.treatment, names)]
+        return Columns(self.config, [*self.names, *names], treatments)
+
+    def positions(self, names: Sequence[str]) -> Integers:
+        return np.array([self.position[name] for name in names], dtype=np.int64)
+
+    def select(self, names: Sequence[str]) -> "Columns":
+        return Columns(self.config, names, [self.treatments[self.position[n]] for n in names])
+
+    @cached_property
+    def ordered(self) -> list[str]:
+        """Those that the config takes, in its order, and by name within a glob."""
+        ranks = ((self.config.rank(name), name) for name in self.names)
+        return [name for _, name in sorted(pair for pair in ranks if pair[0] is not None)]
+
+    @cached_property
+    def slower(self) -> dict[str, np.ndarray]:
+        """For each period other than the monitor's, which columns have it."""
+        periods = np.array([treatment.every for treatment in self.treatments])
+        return {every: periods == every for every in set(periods.tolist()) - {self.config.every}}
+
+    def clock_of(self, every: str) -> Clock:
+        return Clock(Span.of(every), self.config.timezone, self.config.week_starts)
+
+    def rows_of(self, times: Integers, every: str) -> Integers:
+        """The row in which each time counts: for a slower series, the last of its own period."""
+        own = self.clock_of(every)
+        if own.span == self.clock.span:
+            return own.starts(times)
+        return self.clock.starts(own.ends(own.starts(times)) - 1)
+
+    def spans(self) -> dict[str, int]:
+        """How many rows one value covers, for the series that are slower than the clock."""
+        ratios = (Span.of(t.every).nominal / self.clock.span.nominal for t in self.treatments)
+        return {n: round(r) for n, r in zip(self.names, ratios, strict=True) if round(r) > 1}
+
+    def due(self, starts: Integers) -> np.ndarray:
+        """Row by column: whether the series can have a value in that row."""
+        due = np.ones((len(starts), len(self)), dtype=bool)
+        for every, slow in self.slower.items():
+            due[:, slow] = (self.rows_of(starts, every) == starts)[:, np.newaxis]
+        return due
+
+    def to_published_units(self, values: Array) -> Array:
+        """Take scales and plain logs out of a model's values (last axis). Differences stay."""
+        if self.logged.any():
+            with np.errstate(over="ignore"):
+                values = np.where(self.logged, np.exp(values), values)
+        return values / self._divisors
