@@ -1,7 +1,8 @@
-"""CommonTrend against its paper: python -m benchmarks.common_trend [oil rmse coverage alerts]."""
+"""CommonTrend against its paper: python -m benchmarks.common_trend [PART ...]."""
 
 import argparse
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from benchmarks.parts import REFERENCE, chosen
 from estimators.common_trend import CommonTrend
+from estimators.common_trend.first_stage import long_run
 
 PAPER_OIL: dict[tuple[Any, int], tuple[float, ...]] = {
     ("linear", 0): (-6837.31, 0.192, np.nan, 13722.51),
@@ -17,6 +19,8 @@ PAPER_OIL: dict[tuple[Any, int], tuple[float, ...]] = {
     ("mixture", 2): (-3788.43, 0.024, 4.203, 7752.28),
 }
 """Table 3: log-likelihood, α, τ and TIC, by update and lags."""
+PAPER_STATE_SPACE = (-6836.96, 0.218)
+"""Its benchmark's log-likelihood and state variance."""
 PAPER_RMSE = {
     0.0: {"linear": 0.5273, "spline": 0.4671, "mixture": 0.4936},
     0.6: {"linear": 0.8641, "spline": 0.7772, "mixture": 0.8087},
@@ -35,8 +39,8 @@ COVERAGE_DESIGNS: dict[str, tuple[CommonTrend, dict[str, Any]]] = {
 }
 
 
-def weekly_oil() -> pd.DataFrame:
-    return pd.read_csv(REFERENCE / "prices/oil-weekly-10log.csv", index_col=0, parse_dates=True)
+def weekly_oil(folder: Path = REFERENCE) -> pd.DataFrame:
+    return pd.read_csv(folder / "prices/oil-weekly-10log.csv", index_col=0, parse_dates=True)
 
 
 def oil(panel: pd.DataFrame) -> pd.DataFrame:
@@ -45,6 +49,9 @@ def oil(panel: pd.DataFrame) -> pd.DataFrame:
         fit: Any = CommonTrend(update=update, lags=lags).fit(panel)
         ours = (fit.loglik, fit.params["alpha"], fit.params.get("tau", np.nan), fit.tic)
         lines[update, lags, "paper"], lines[update, lags, "ours"] = paper, ours
+    peer = fit.state_space_benchmark()
+    lines["state space", 0, "paper"] = (*PAPER_STATE_SPACE, np.nan, np.nan)
+    lines["state space", 0, "ours"] = peer.loglik, peer.state_variance, np.nan, np.nan
     return pd.DataFrame(lines, ["loglik", "alpha", "tau", "TIC"]).T
 
 
@@ -86,6 +93,20 @@ def coverage(design: str, runs: int, rows: int = 1000) -> pd.Series:
     return pd.Series(np.mean(hits, axis=0), labels)
 
 
+def loading_coverage(fit: Any, rows: int, runs: int) -> pd.Series:
+    """The same for the first stage, on panels drawn from `fit`, with the median error."""
+    lines = []
+    for run in range(runs):
+        panel = fit.model.simulate(rows, fit.series, params=fit.params, seed=run)
+        found = long_run(fit.model, panel)
+        gaps = found.loadings - fit.params["loadings"], found.intercepts - fit.params["intercepts"]
+        errors = found.loading_errors, found.intercept_errors
+        covered = np.abs(gaps) < 1.96 * np.array(errors)
+        lines += list(np.c_[covered.T, np.isinf(errors[0]), gaps[0], errors[0]][1:])
+    table = pd.DataFrame(lines, columns=["loadings", "intercepts", "unbounded", "bias", "s.e."])
+    return pd.concat([table.iloc[:, :-1].mean(), table[["s.e."]].median()])
+
+
 def expanding_run(model: CommonTrend, panel: pd.DataFrame, every: int = 12) -> dict[str, Any]:
     """What a monitor would have seen: refit every few rows from row 120 on."""
     fit, refused, covered = None, 0, []
@@ -112,7 +133,7 @@ def expanding_run(model: CommonTrend, panel: pd.DataFrame, every: int = 12) -> d
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=400)
-    arguments = chosen(parser, ["oil", "rmse", "coverage", "alerts"])
+    arguments = chosen(parser, ["oil", "rmse", "coverage", "loadings", "alerts"])
     if "oil" in arguments.parts:
         print(oil(weekly_oil()).round(3))
     if "rmse" in arguments.parts:
@@ -123,6 +144,10 @@ def main() -> None:
     if "coverage" in arguments.parts:
         for design in COVERAGE_DESIGNS:
             print(f"Coverage, {design}: {coverage(design, arguments.runs).round(3).to_dict()}")
+    if "loadings" in arguments.parts:
+        fit = CommonTrend(lags=2).fit(weekly_oil())
+        for rows in (len(fit.frame), 500):
+            print(f"{rows} rows: {loading_coverage(fit, rows, arguments.runs).round(3).to_dict()}")
     if "alerts" in arguments.parts:
         for name, found in expanding_run(CommonTrend(lags=2), weekly_oil()).items():
             if isinstance(found, list):

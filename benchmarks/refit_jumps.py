@@ -1,6 +1,6 @@
 """How far refits move the main states: python -m benchmarks.refit_jumps [KIND ...].
 
-A jump is the new fit's state less the old fit's, after the last row that the new one has seen.
+A jump is the new fit's state less the old fit's, on the first row that the new one publishes.
 Its unit is an ordinary row: the median size of that state's change from one row to the next,
 over the rows that each fit filtered out of sample.
 """
@@ -83,9 +83,9 @@ def jumps(fits: list[Fit], panel: pd.DataFrame, states: list[str]) -> pd.DataFra
     ends = [len(fit.frame) for fit in fits]
     moves, changes = {}, []
     for old, new, begin, end in zip(fits, fits[1:], ends, ends[1:], strict=False):
-        published = old.apply(panel.iloc[:end]).states[states]
-        changes.append(published.diff().iloc[begin:])
-        moves[panel.index[end - 1]] = new.states[states].iloc[-1] - published.iloc[-1]
+        before, after = (fit.apply(panel.iloc[: end + 1]).states[states] for fit in (old, new))
+        changes.append(before.diff().iloc[begin:end])
+        moves[before.index[-1]] = after.iloc[-1] - before.iloc[-1]
     return pd.DataFrame(moves).T.abs() / pd.concat(changes).abs().median()
 
 

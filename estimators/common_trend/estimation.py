@@ -7,12 +7,14 @@ import pandas as pd
 
 from estimators.common_trend.first_stage import long_run
 from estimators.common_trend.fit import CommonTrendFit
+from estimators.common_trend.handover import handover
 from estimators.common_trend.inference import sandwich
 from estimators.common_trend.invertibility import invertibility
 from estimators.common_trend.layout import Layout
 from estimators.common_trend.likelihood import BURN_IN, Likelihood
 from estimators.common_trend.recursion import Recursion
 from estimators.common_trend.search import Peak, Task, climb, cold_starts, largest_root
+from estimators.common_trend.slow_trend import least_alpha, mean_start
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.core.model import Map
@@ -20,6 +22,10 @@ from estimators.core.tails import pareto_tail, refuse_huge, row_size, student_ta
 
 COLD_EVERY = 4
 """One seed in this many searches from the cold starts as well as from a good warm one."""
+REMEMBERED = 0.01
+"""With more of a wrong start than this left at the end, the trend starts at a mean instead."""
+SETTINGS = ("initial", "least_alpha")
+"""These go through the search beside the parameters, and are not reported among them."""
 STORED_CELLS = 10_000
 """About how many residuals a fit keeps for its forecasts: it has to fit in a message."""
 
@@ -30,35 +36,46 @@ def estimate(
     refuse_huge(panel)
     first = long_run(model, panel)
     _refuse_collinear(panel)
-    fixed = {"loadings": first.loadings, "intercepts": first.intercepts}
     likelihood = Likelihood(model.update, dense(panel))
+    fixed: dict[str, Any] = {"loadings": first.loadings, "intercepts": first.intercepts}
     counted = np.ma.masked_array(likelihood.values, ~likelihood.observed)
     if (flat := counted.ptp(axis=0) == 0).any():
         raise DataError(
             f"series {panel.columns[flat.argmax()]!r} is constant after the first {BURN_IN} rows, "
             "which only start the filter: leave it out"
         )
+    fixed["least_alpha"] = least_alpha(likelihood.values, first.loadings)
     warm = None
     if start is not None and start.model == model and start.series == list(panel.columns):
         warm = start.params | fixed
     peak = _search(model, likelihood, fixed, warm, seed, map)
+    if peak.start_left > REMEMBERED:
+        initial = mean_start(likelihood.values, first.loadings, first.intercepts)
+        again = climb(Task(model, likelihood, peak.params | {"initial": initial}, peak.tame))
+        peak = again if again.usable or not peak.usable else peak
 
     layout = Layout(model, peak.params, peak.tame)
     with np.errstate(all="ignore"):
         errors, penalty = sandwich(likelihood, layout)
     recursion = Recursion.of(model.update, peak.params)
+    constants = _constants(likelihood, recursion, peak.params, seed)
+    trend = recursion.run(likelihood.values).estimates[-1, 0]
+    constants["handover"] = handover(start, panel, trend, constants["cycle_spreads"][0])
     return CommonTrendFit(
         model=model,
         frame=panel,
-        params=peak.params,
+        params={name: value for name, value in peak.params.items() if name not in SETTINGS},
         std_errors={
             "loadings": first.loading_errors,
             "intercepts": first.intercept_errors,
             **errors,
         },
-        constants=_constants(likelihood, recursion, peak.params, seed),
+        constants=constants,
         diagnostics={
             "tic": 2 * penalty - 2 * peak.loglik,
+            "leads_and_lags": first.leads_and_lags,
+            "slowest": model.alpha == "scalar"
+            and peak.params["alpha"] < 1.001 * fixed["least_alpha"],
             "largest_root": largest_root(peak.params["ar"]),
             **invertibility(recursion, likelihood.values),
         },
@@ -117,6 +134,7 @@ def _constants(
     distances *= (rows - 1) / np.maximum(rows - distances, 1)
     kept = likelihood.used[-max(250, STORED_CELLS // count) :]
     return {
+        "initial": list(recursion.initial),
         "first_trend": float(paths.estimates[0, 0]),
         "residuals": _completed(likelihood, paths.innovations, params["cov"], seed)[kept],
         "row_tail": pareto_tail(row_size(distances, observed[likelihood.used].sum(axis=1), count)),

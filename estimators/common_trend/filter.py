@@ -4,7 +4,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from estimators.common_trend.handover import shifts
 from estimators.common_trend.kernels import FARTHEST
 from estimators.common_trend.recursion import Recursion
 from estimators.core.compiled import Array
@@ -12,6 +14,7 @@ from estimators.core.filter import Filter
 from estimators.core.forecast import Forecast, ScaledForecast, sorted_quantiles
 from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, outlier
 from estimators.core.tails import row_size, tail_chance
+from estimators.core.timeline import first_row
 
 PATHS = 2000
 LONG_AGO = 1e9
@@ -20,7 +23,7 @@ LONG_AGO = 1e9
 class CommonTrendFilter(Filter):
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)
-        self._recursion = Recursion.of(fit.model.update, fit.params)
+        self._recursion = Recursion.of_fit(fit)
         count = len(fit.series)
         self.names = ["trend", *(f"cycle.{name}" for name in fit.series)]
         self.state = {
@@ -30,6 +33,8 @@ class CommonTrendFilter(Filter):
             "cycles": np.zeros(count),
             "gaps": np.full(count, LONG_AGO),  # rows missed by each series just before the last
         }
+        self._handover = fit.constants.get("handover")
+        self._stand_before(fit.frame.index)
         variances = self._recursion.sigma**2
         self._carried = np.maximum(fit.constants["deviation_variances"] - variances, 0)
         """The variance of the part of each ε that its past predicts."""
@@ -37,9 +42,19 @@ class CommonTrendFilter(Filter):
         self._errors: list[Array] = []
         """Sorted forecast errors by horizon. They depend on the fit alone, so copies share them."""
 
+    def _stand_before(self, times: pd.Index) -> None:
+        if self._handover:
+            self.state["row"] = np.array([first_row(self._handover["timeline"], times)])
+
     def _run(self, rows: Array) -> Array:
         state = self.state
         paths = self._recursion.run(rows, state["trend"], state["deviations"])
+        if self._handover:
+            moves = shifts(self._handover, state["row"][0], len(rows))
+            state["row"] += len(rows)
+            if moves.any():
+                paths.estimates[:, 0] += moves
+                paths.estimates[:, 1:] -= moves[:, None] * self._recursion.loadings
         if len(rows):
             gaps = self._unseen()
             if len(rows) > 1:

@@ -70,6 +70,8 @@ def forward(
     tau: float,
     w: float,
     omega: float,
+    initial: float,
+    reach: float,
     trend: Array,
     eps: Array,
     u: Array,
@@ -78,11 +80,22 @@ def forward(
     """Move `trend` (f, and whether it has started) over `rows`.
 
     `eps` comes with the p earlier values on top, and leaves with one more line for each row.
+    The trend starts at `initial` if the first value is within `reach` of it, else at that value.
     """
     p, n = ar.shape[0], rows.shape[1]
     f, started = trend[0], trend[1] > 0
     for t in range(rows.shape[0]):
         step = 0.0
+        if not started and reach >= 0:
+            for i in range(n):
+                if beta[i] != 0 and not math.isnan(rows[t, i]):
+                    started = abs((rows[t, i] - mu[i]) / beta[i] - initial) <= reach
+                    break
+            if started:
+                f = initial
+                for i in range(n):  # the cycles have been where they are: they bring no news
+                    if not math.isnan(rows[t, i]):
+                        eps[t : t + p, i] = rows[t, i] - mu[i] - beta[i] * f
         for i in range(n):
             predicted = 0.0
             for j in range(p):

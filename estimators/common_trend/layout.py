@@ -43,11 +43,13 @@ class Layout:
         self.root = np.linalg.cholesky(start["cov"])
         self.lower = np.tril_indices(len(self.root))
         sigma, loadings = np.sqrt(np.diag(start["cov"])), start["loadings"]
+        gains = GAIN
         if model.alpha == "scalar":
             alpha = np.asarray(1 / (np.abs(loadings) / sigma**2).sum())
+            gains = float(np.clip(start.get("least_alpha", 0) / alpha, GAIN[0], 1)), GAIN[1]
         else:
             alpha = np.copysign(sigma * sigma[0] / len(sigma), loadings)
-        self.blocks = [Block("alpha", alpha, GAIN)]
+        self.blocks = [Block("alpha", alpha, gains)]
         if model.update != "linear":
             unit = 1.0 if model.update == "spline" else 5.0
             low, high = (TAME_TAU if tame else TAU)[model.update]

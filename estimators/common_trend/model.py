@@ -36,11 +36,15 @@ class CommonTrend(Model, frozen=True, kw_only=True):
     alpha: Literal["scalar", "per-series"] = "scalar"
     weight: Annotated[float, Meta(gt=0, lt=1)] | None = None
     """Fixes the weight of the mixture's wider normal, which is otherwise estimated."""
+    leads_and_lags: Annotated[int, Meta(ge=0)] | Literal["aic", "bic"] | None = None
+    """Of dynamic OLS. By default, the fourth root of the number of rows."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weight is not None and self.update != "mixture":
             raise ValueError("option 'weight' needs update = \"mixture\"")
+        if self.leads_and_lags is not None and self.first_stage != "dols":
+            raise ValueError("option 'leads_and_lags' needs first_stage = \"dols\"")
 
     def least_values(self) -> int:
         return 2 * BURN_IN + 2 * self.lags

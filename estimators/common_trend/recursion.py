@@ -10,6 +10,8 @@ from estimators.common_trend import kernels
 from estimators.core.compiled import Array, dense
 
 KINDS = {"linear": kernels.LINEAR, "spline": kernels.SPLINE, "mixture": kernels.MIXTURE}
+FIRST_VALUE = (0.0, -1.0)
+"""An `initial` that no value is near to."""
 
 
 class Paths(NamedTuple):
@@ -34,6 +36,8 @@ class Recursion:
     shape: tuple[int, float, float]
     """The kind of update, τ and w."""
     drift: float
+    initial: tuple[float, float]
+    """Where the trend starts, and how near to that a first value must be for it to."""
 
     @classmethod
     def of(cls, update: str, params: Mapping[str, Any]) -> Self:
@@ -48,7 +52,13 @@ class Recursion:
             full=ar.ndim == 3,
             shape=(KINDS[update], float(params.get("tau", 1)), float(params.get("weight", 0.5))),
             drift=float(params["drift"]),
+            initial=tuple(params.get("initial", FIRST_VALUE)),
         )
+
+    @classmethod
+    def of_fit(cls, fit: Any) -> Self:
+        initial = fit.constants.get("initial", FIRST_VALUE)
+        return cls.of(fit.model.update, fit.params | {"initial": initial})
 
     def run(self, rows: Array, trend: Array | None = None, past: Array | None = None) -> Paths:
         """Filter `rows`, moving `trend` in place. `past` holds the last ε, oldest first."""
@@ -69,6 +79,7 @@ class Recursion:
             self.full,
             *self.shape,
             self.drift,
+            *self.initial,
             np.zeros(2) if trend is None else trend,
             paths.deviations,
             paths.innovations,

@@ -31,6 +31,7 @@ class Peak:
     loglik: float
     converged: bool
     invertible: bool
+    start_left: float
     tame: bool
 
     @property
@@ -68,9 +69,9 @@ def climb(task: Task) -> Peak:
         if converged:
             break
     values = task.likelihood.values
-    invertible = invertibility(Recursion.of(task.model.update, start), values)["invertible"]
+    found = invertibility(Recursion.of(task.model.update, start), values)
     loglik = float(task.likelihood.terms(start)[0].sum())
-    return Peak(start, loglik, converged, invertible, task.tame)
+    return Peak(start, loglik, converged, found["invertible"], found["start_left"], task.tame)
 
 
 def _leg(task: Task, start: dict[str, Any]) -> tuple[dict[str, Any], bool]:

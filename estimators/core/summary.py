@@ -55,7 +55,7 @@ def parameter_table(params: Mapping[str, Any], errors: Mapping[str, Any]) -> pd.
 
 
 def _by_label(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, Mapping):
             found |= _by_label(value, f"{prefix}{name}.")

@@ -29,12 +29,14 @@ def update_function(update, params):
     return score
 
 
-def run(update, params, rows):
+def run(update, params, rows, initial=None):
     """The states and innovations. The first row must hold the first series."""
     g, count = update_function(update, params), rows.shape[1]
     mu, beta, sigma = params["intercepts"], params["loadings"], np.sqrt(np.diag(params["cov"]))
     matrices = [a if np.ndim(a) == 2 else np.diag(np.ones(count) * a) for a in params["ar"]]
     trend, past = rows[0, 0], [np.zeros(count)] * len(matrices)
+    if initial is not None:
+        trend, past = initial, [np.nan_to_num(rows[0] - mu - beta * initial)] * len(matrices)
     states, innovations = [], []
     for row in rows:
         predicted = sum((a @ e for a, e in zip(matrices, past, strict=False)), np.zeros(count))

@@ -5,9 +5,17 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.common_trend import PAPER_OIL, PAPER_RMSE, coverage, filtering_errors
+from benchmarks.common_trend import (
+    PAPER_OIL,
+    PAPER_RMSE,
+    PAPER_STATE_SPACE,
+    coverage,
+    filtering_errors,
+    loading_coverage,
+)
 from estimators import DataError
 from estimators.common_trend import CommonTrend, inference
+from estimators.common_trend.error_correction import covering_errors
 from estimators.common_trend.first_stage import long_run
 from estimators.common_trend.invertibility import invertibility
 from estimators.common_trend.recursion import Recursion
@@ -77,6 +85,52 @@ def test_first_stage_errors_match_the_spread_of_the_estimates(method):
     assert 0.8 < np.std(scores) < 1.3
 
 
+def test_intervals_cover_the_loadings_under_cycles_as_long_as_oils(oil):
+    found = loading_coverage(CommonTrend(lags=2).fit(oil), len(oil), runs=60)
+    assert 0.9 <= found["loadings"] < 0.99
+    assert found["intercepts"] >= 0.9
+    assert found["s.e."] < 0.15  # the VECM of statsmodels gives 0.12 on such panels
+
+
+def test_the_error_correction_bound_is_centred_near_johansens_estimate():
+    from statsmodels.tsa.vector_ar.vecm import VECM
+
+    pair = CommonTrend().simulate(3000, 2, seed=1).to_numpy()[:, ::-1]
+    peer = VECM(pair, k_ar_diff=2, coint_rank=1, deterministic="ci").fit()
+    johansen = -np.r_[peer.beta[1], peer.det_coef_coint[0]]
+    errors = covering_errors(pair, johansen, 2)
+    assert_allclose(errors, peer.stderr_coint[1:, 0], rtol=0.15)
+    aside = covering_errors(pair, johansen + np.array([0.05, 0]), 2)
+    assert aside[0] == pytest.approx(errors[0] + 0.05 / 1.96, rel=0.1)
+
+
+@pytest.mark.parametrize("criterion", ["aic", "bic"])
+def test_leads_and_lags_are_those_that_statsmodels_ranks_first(oil, criterion):
+    import statsmodels.api as sm
+
+    panel, scores = oil[:400], []
+    for reach in range(17):
+        shifted = [panel["wti"].diff().shift(k) for k in range(-reach, reach + 1)]
+        design = np.column_stack([np.ones(400), panel["wti"], *shifted])[17:-16]
+        fits = [sm.OLS(panel[name].to_numpy()[17:-16], design).fit() for name in panel.columns[1:]]
+        scores.append([getattr(fit, criterion) for fit in fits])
+    fit = CommonTrend(leads_and_lags=criterion).fit(panel)
+    assert list(fit.diagnostics["leads_and_lags"][1:]) == list(np.argmin(scores, axis=0))
+    fixed = long_run(CommonTrend(leads_and_lags=int(np.argmin(scores, axis=0)[0])), panel)
+    assert fixed.loadings[1] == fit.params["loadings"][1]
+
+
+def test_reproduces_the_papers_state_space_benchmark(oil):
+    found = CommonTrend(update="linear", lags=0).fit(oil).state_space_benchmark()
+    assert found.converged
+    assert found.loglik == pytest.approx(PAPER_STATE_SPACE[0], abs=1.0)
+    assert found.state_variance == pytest.approx(PAPER_STATE_SPACE[1], abs=0.002)
+    paper = [0.331, -0.190, 0.343, -0.081, -0.248, 0.477]
+    assert_allclose(found.cov[np.tril_indices(3)], paper, atol=0.005)
+    assert (found.aic, found.bic) == pytest.approx((13687.92, 13726.96), abs=2.0)
+    assert found.trend.corr(oil["wti"]) > 0.99
+
+
 def test_wide_panels_get_nearly_the_same_errors_by_the_short_way(monkeypatch):
     panel = CommonTrend().simulate(1500, 4, seed=6)
     exact = CommonTrend().fit(panel)
@@ -98,7 +152,10 @@ def test_recovers_a_full_var_and_a_series_that_moves_against_the_trend():
 def test_series_without_a_common_trend_still_fit():
     for seed in range(6):
         walks = pd.DataFrame(np.random.default_rng(seed).normal(size=(150, 4)).cumsum(axis=0))
-        assert CommonTrend(lags=2).fit(walks).problem() is None
+        fit = CommonTrend(lags=2).fit(walks)
+        assert fit.problem() is None
+        assert "do not show that" in fit.warnings()[0]
+    assert CommonTrend().fit(CommonTrend().simulate(600, 3)).warnings() == []
 
 
 def test_one_series_and_more_series_than_rows_both_fit():
