@@ -10,7 +10,7 @@ models see it carry on from its old level, and `gain` and `shift` lead back to i
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -47,6 +47,14 @@ class Screened:
     """The quote that each was measured from."""
     distance: Array
     """From that quote, in standard deviations."""
+    prices: Array
+    """As `values`, but with the lasting falls that may be real."""
+
+    @classmethod
+    def join(cls, parts: Sequence["Screened"]) -> "Screened":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     @property
     def held(self) -> np.ndarray:
@@ -64,20 +72,27 @@ class Guard:
 
     def __init__(self, settings: Sequence[Settings], state: Array | None = None) -> None:
         """Series beyond the lines of `state` are new."""
-        self._settings = dense([astuple(one) for one in settings]).reshape(len(settings), 5)
+        self._settings = dense([[*vars(one).values()] for one in settings]).reshape(
+            len(settings), 5
+        )
         self.state = np.zeros((len(settings), kernels.FIELDS))
         self.state[:, [kernels.LAST, kernels.QUOTE]] = np.nan
-        self.state[:, kernels.GAIN] = 1
+        self.state[:, [kernels.GAIN, kernels.FALLEN]] = 1
         if state is not None:
             self.state[: len(state)] = state
 
     def run(self, quotes: Array, elapsed: Array | None = None) -> Screened:
         """Move over rows. `elapsed` is the variance of each row's step, where usual is 1."""
         verdicts = np.zeros(quotes.shape, dtype=np.int8)
-        out = np.empty((5, *quotes.shape))
+        out = np.empty((6, *quotes.shape))
         elapsed = np.ones(len(quotes)) if elapsed is None else dense(elapsed)
         kernels.screen(self.state, self._settings, dense(quotes), elapsed, verdicts, out)
         return Screened(verdicts, *out)
+
+    @property
+    def splice(self) -> tuple[Array, Array]:
+        """Each series' gain and shift, as they stand."""
+        return self.state[:, kernels.GAIN].copy(), self.state[:, kernels.SHIFT].copy()
 
     def rescale(self, series: int, ratio: float) -> None:
         """Take in a declared split: from the next row on, quotes are `ratio` times the old."""

@@ -19,11 +19,13 @@ HELD, SUSPECT, SINCE_SUSPECT, LARGEST = range(7, 11)
 """How many quotes in succession were implausible, the last, the rows since, and the largest."""
 OLD_GAIN, OLD_SHIFT, REVERSIBLE = range(11, 14)
 """The splice before the latest, and for how many more values the series may return to it."""
-PLAIN, LOG = 14, 17
+FALLEN, OLD_FALLEN = 14, 15
+"""The product of the falls that were spliced away and may be real, now and before the latest."""
+PLAIN, LOG = 16, 19
 RECENT, USUAL, PEAK = range(3)
 """From PLAIN for differences and from LOG for log ratios: their mean size over about 16 and 200
 steps, and the largest, fading."""
-FIELDS = 20
+FIELDS = 22
 
 THRESHOLD, LOW, HIGH, LOGGED, DIFFERENCED = range(5)
 """The lines of `settings`."""
@@ -32,6 +34,8 @@ RECENT_WEIGHT, USUAL_WEIGHT, PEAK_FADE = 0.06, 0.005, 0.97
 LEAST_STEPS = 3
 MOST_HELD = 3
 RETURN_WITHIN = 10
+INCREDIBLE = 50.0
+"""No real price is multiplied or divided by this much in one row."""
 ORDINARY = 4.0
 """In standard deviations."""
 _SD_PER_MEAN = math.sqrt(math.pi / 2)
@@ -88,7 +92,7 @@ def _threshold(line: Array, base: float, value: float, turbulence: float) -> flo
     if not line[SIGNED] and value > 0:
         step = math.log(value / line[LAST])
         widened *= min(max(math.sqrt(0.4 / abs(step)), 1.0), 4.0)
-        if step > math.log(50):  # no market rises so, whatever the rest of the feed says
+        if step > math.log(INCREDIBLE):  # no market rises so, whatever the rest of the feed says
             turbulence = 1.0
     elif not line[SIGNED] and value == line[SHIFT]:  # feeds write 0 for "no quote"
         turbulence = 1.0
@@ -125,7 +129,7 @@ def _accept(line: Array, quote: float) -> float:
 def _splice(line: Array, quote: float, exact: bool) -> None:
     """From here on, `quote` stands for the last good value."""
     line[OLD_GAIN], line[OLD_SHIFT], line[REVERSIBLE] = line[GAIN], line[SHIFT], RETURN_WITHIN
-    ratio = quote / line[QUOTE]
+    line[OLD_FALLEN], ratio = line[FALLEN], quote / line[QUOTE]
     positive = not line[SIGNED] and quote > 0 and line[QUOTE] > 0
     # A unit changes a negative series by a ratio too, but noise about zero has any ratio.
     new_unit = not _is_near_zero(line) and 0 < ratio < math.inf and round_ratio(ratio, 0.1) > 0
@@ -136,6 +140,8 @@ def _splice(line: Array, quote: float, exact: bool) -> None:
     rounded = round_ratio(ratio, ORDINARY * _deviation(line, LOG, line[ELAPSED]))
     gain = (line[LAST] - line[SHIFT]) / quote
     line[GAIN] = gain if exact or math.isnan(rounded) else gain * ratio / rounded
+    if 1 / INCREDIBLE < ratio < 1:
+        line[FALLEN] *= line[OLD_GAIN] / line[GAIN]
 
 
 @kernel
@@ -177,6 +183,7 @@ def _judge(line: Array, setting: Array, quote: float, distance: float, turbulenc
         before = quote * line[OLD_GAIN] + line[OLD_SHIFT]
         if _distance(line, logged, before, line[LAST], line[ELAPSED]) < threshold / 2:
             line[GAIN], line[SHIFT], line[REVERSIBLE] = line[OLD_GAIN], line[OLD_SHIFT], 0
+            line[FALLEN] = line[OLD_FALLEN]
             return NEW_LEVEL
     if line[HELD] >= MOST_HELD and quote != 0:
         _give_way(line, quote)
@@ -191,7 +198,7 @@ def screen(
     """Move `state` over the rows of `quotes`, and fill `verdicts` and `out`.
 
     `out` takes, by row and series: the spliced value, the gain and the shift after the row, the
-    last good quote before it, and the distance from that.
+    last good quote before it, the distance from that, and the price with its falls left in.
     """
     width = quotes.shape[1]
     for row in range(len(quotes)):
@@ -218,3 +225,4 @@ def screen(
                 else:
                     out[0, row, k] = _accept(line, quote)
             out[1, row, k], out[2, row, k] = line[GAIN], line[SHIFT]
+            out[5, row, k] = out[0, row, k] * line[FALLEN]

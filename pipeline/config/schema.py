@@ -15,6 +15,7 @@ from connectors.webhooks import Webhook
 from estimators import Model
 from pipeline.config.alerts import KINDS, Alerts
 from pipeline.config.forecast import Forecast
+from pipeline.config.markets import check_calendar, dated_ratios, guard_threshold
 from pipeline.config.refit import Refit
 from pipeline.config.spans import DAY, Span
 from pipeline.config.spelling import nearest
@@ -30,10 +31,19 @@ class Override(Table, frozen=True, kw_only=True):
     transform: Transform | None = None
     aggregate: Aggregate | None = None
     every: str | None = None
+    guard: bool | float | None = None
+    min: float | None = None
+    max: float | None = None
+    splits: dict[str, float] | None = None
+    units: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         self._check(Span.period, "every")
-        self._check(finite, "scale")
+        self._check(finite, "scale", "min", "max")
+        self._check(guard_threshold, "guard")
+        self._check(dated_ratios, "splits", "units")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min: it is above `max`, so every value would be held out")
         if self.scale is not None and not 1e-30 <= abs(self.scale) <= 1e30:
             raise ValueError("scale: its size must lie between 1e-30 and 1e30")
 
@@ -45,6 +55,11 @@ class Treatment(msgspec.Struct, frozen=True):
     transform: Transform
     aggregate: Aggregate
     every: str
+    guard: bool | float = True
+    min: float | None = None
+    max: float | None = None
+    splits: dict[str, float] | None = None
+    units: dict[str, float] | None = None
 
 
 class MonitorConfig(Table, frozen=True, kw_only=True):
@@ -53,6 +68,8 @@ class MonitorConfig(Table, frozen=True, kw_only=True):
     model: Model
     timezone: str = "UTC"
     week_starts: Weekday = "monday"
+    calendar: str | None = None
+    guard: bool | float = True
     aggregate: Aggregate = "last"
     transform: Transform = "level"
     grace: Duration = "0s"
@@ -68,6 +85,8 @@ class MonitorConfig(Table, frozen=True, kw_only=True):
         self._check(Span.period, "every")
         self._check(Span.of, "grace", "idle")
         self._check(_zone, "timezone")
+        self._check(lambda name: check_calendar(name, self.every, self.timezone), "calendar")
+        self._check(guard_threshold, "guard")
         if Span.of(self.idle).seconds < 0.1:
             raise ValueError("idle: it must be at least 100ms")
         for place, kind in enumerate(self.alerts.kinds or ()):
@@ -118,7 +137,7 @@ class MonitorConfig(Table, frozen=True, kw_only=True):
         return 32 if Span.of(self.every).nominal >= DAY else 4
 
 
-_INHERITED = ("transform", "aggregate", "every")
+_INHERITED = ("transform", "aggregate", "every", "guard")
 
 
 class Dask(Table, frozen=True, kw_only=True):

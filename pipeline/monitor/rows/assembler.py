@@ -24,12 +24,16 @@ class LocatedTicks:
     ticks: Ticks
     start: Integers
     column: Integers
+    hours: Integers
+    """Whether the market was open, in the terms of `trading`."""
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, which: slice | np.ndarray) -> "LocatedTicks":
-        return LocatedTicks(self.ticks[which], self.start[which], self.column[which])
+        return LocatedTicks(
+            self.ticks[which], self.start[which], self.column[which], self.hours[which]
+        )
 
 
 class Assembler:
@@ -60,15 +64,16 @@ class Assembler:
         """Find each tick's cell, if its series has been admitted. This changes no row."""
         columns = self.columns
         column = np.array([columns.position.get(name, -1) for name in ticks.names])[ticks.series]
-        start = columns.clock.starts(ticks.time)
+        start, hours = columns.clock.place(ticks.time)
         for every, slower in columns.slower.items():
             slow = slower[column]
-            start[slow] = columns.rows_of(ticks.time[slow], every)
+            if columns.clock_of(every).span != columns.clock.span:
+                start[slow], hours[slow] = columns.place_slower(ticks.time[slow], every)
         refused = np.abs(ticks.value) >= MAX_VALUE
         if self._log_sign.any():
             sign = self._log_sign[column]
             refused |= (sign != 0) & (sign * ticks.value <= 0)
-        return LocatedTicks(ticks, start, np.where(refused, -1, column))
+        return LocatedTicks(ticks, start, np.where(refused, -1, column), hours)
 
     def room(self) -> int:
         """How many more rows there may be."""

@@ -5,6 +5,19 @@ from dataclasses import dataclass
 from connectors.ticks import Integers
 from estimators.core.compiled import Array
 from pipeline.monitor.rows.columns import Columns
+from pipeline.monitor.rows.splices import Splices
+
+
+@dataclass(frozen=True)
+class BadTick:
+    """A value that is held out of the models. The numbers are NaN where there are none."""
+
+    series: str
+    start: int
+    value: float
+    last_good: float
+    distance: float
+    """From the last good value, in standard deviations."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +29,11 @@ class Rows:
     quoted: Array
     """In the units that the ticks came in."""
     values: Array
-    """Scaled and transformed, as a model sees them."""
+    """As a model sees them: without bad ticks, spliced, scaled and transformed."""
+    prices: Array
+    """Without bad ticks, and adjusted for every jump but a fall that may be a real collapse."""
+    splices: Splices
+    """Those of all rows so far."""
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -28,6 +45,9 @@ class ClosedRows(Rows):
 
     pauses: Integers
     """For each, the time from the end of the row before to its start."""
+    volatility: Array
+    """The standard deviation to expect of each row's moves, where an average row has 1."""
+    bad_ticks: list[BadTick]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +60,8 @@ class ChangedRows(Rows):
     """By column, the earliest row that got a new tick, or `LATEST`."""
     last_revised: Integers
     """By column, the latest row in which a tick was replaced, or `NEVER`."""
+    as_of: int
+    """The watermark when they were handed on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,4 +79,11 @@ class Silence:
     until: int
 
 
-RowEvent = ClosedRows | ChangedRows | History | Silence
+@dataclass(frozen=True)
+class LateBadTicks:
+    """Late ticks have put these into rows that were final already."""
+
+    bad_ticks: list[BadTick]
+
+
+RowEvent = ClosedRows | ChangedRows | History | Silence | LateBadTicks

@@ -71,7 +71,7 @@ class Clock:
         if not span.months:
             return times - span.nanoseconds
         wall = pd.DatetimeIndex((times + _offsets(times, self.zone)).view("M8[ns]"))
-        return _instants(wall - pd.DateOffset(months=span.months), self.zone)
+        return instants(wall - pd.DateOffset(months=span.months), self.zone)
 
 
 @cache
@@ -86,10 +86,10 @@ def _calendar(span: Span, zone: str, week_starts: Weekday) -> Integers:
         first = 4 + typing.get_args(Weekday).index(week_starts) if length % 7 == 0 else 0
         days = np.arange(_FIRST_DAY, _LAST_DAY, dtype="M8[D]")
         days = days[(days.astype(np.int64) - first) % length == 0]
-    return np.unique(_instants(pd.DatetimeIndex(days.astype("M8[ns]")), zone))
+    return np.unique(instants(pd.DatetimeIndex(days.astype("M8[ns]")), zone))
 
 
-def _instants(wall: pd.DatetimeIndex, zone: str) -> Integers:
+def instants(wall: pd.DatetimeIndex, zone: str) -> Integers:
     """The first moment at which the zone's clocks show each reading, or have passed it."""
     first = np.ones(len(wall), dtype=bool)
     instants: Integers = wall.tz_localize(zone, ambiguous=first, nonexistent="NaT").asi8.copy()

@@ -9,9 +9,11 @@ import numpy as np
 
 from connectors.ticks import Integers
 from estimators.core.compiled import Array
+from pipeline.config.markets import dated_ratios
 from pipeline.config.schema import MonitorConfig, Transform, Treatment
 from pipeline.config.spans import Span
 from pipeline.monitor.rows.clock import Clock
+from pipeline.monitor.rows.trading import CLOSED, IN_HOURS, TradingClock
 
 MAX_SERIES = 2000
 
@@ -68,7 +70,8 @@ class Columns:
         """In logs, and not differenced."""
         self.differenced = np.array([bool(recipe.steps) for recipe in self.recipes], dtype=bool)
         self._divisors = np.where([r.keeps_units for r in self.recipes], self.scales, 1.0)
-        self.clock = self.clock_of(config.every)
+        span = Span.of(config.every)
+        self.clock = TradingClock(span, config.timezone, config.week_starts, config.calendar)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -103,7 +106,24 @@ class Columns:
         own = self.clock_of(every)
         if own.span == self.clock.span:
             return own.starts(times)
-        return self.clock.starts(own.ends(own.starts(times)) - 1)
+        return self.clock.last_before(own.ends(own.starts(times)))
+
+    def place_slower(self, times: Integers, every: str) -> tuple[Integers, Integers]:
+        """As `TradingClock.place`. A tick is out of hours if its own period has no row at all."""
+        own = self.clock_of(every).starts(times)
+        rows = self.rows_of(times, every)
+        return rows, np.where(self.clock.ends(rows) <= own, CLOSED, IN_HOURS)
+
+    @cached_property
+    def declared(self) -> list[tuple[int, int, float]]:
+        """Each split or change of unit, in order: its row, column, and new quotes over old."""
+        zone = self.config.timezone
+        return sorted(
+            (self.clock.start(time), column, ratio**power)
+            for column, treatment in enumerate(self.treatments)
+            for table, power in ((treatment.splits, -1), (treatment.units, 1))
+            for time, ratio in dated_ratios(table or {}, zone)
+        )
 
     def spans(self) -> dict[str, int]:
         """How many rows one value covers, for the series that are slower than the clock."""

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from connectors.ticks import NEVER, Integers
+from connectors.ticks import LATEST, NEVER, Integers
 from pipeline.config.spans import Span
 from pipeline.monitor.rows.assembler import LocatedTicks
-from pipeline.monitor.rows.clock import Clock
+from pipeline.monitor.rows.trading import CLOSED, TradingClock
 
 MOST_PERIODS = 1024
 """In one segment."""
 
 
-def first_open(watermarks: Integers, clock: Clock, grace: Span) -> Integers:
+def first_open(watermarks: Integers, clock: TradingClock, grace: Span) -> Integers:
     """The first period that each watermark leaves open."""
     known = watermarks != NEVER
-    starts = clock.starts(clock.earlier(np.where(known, watermarks, 0), grace))
+    starts = clock.first_unfinished(clock.earlier(np.where(known, watermarks, 0), grace))
     return np.where(known, starts, NEVER)
 
 
@@ -41,7 +41,7 @@ class BatchPlan:
         offset: int,
         located: LocatedTicks,
         watermarks: Integers,
-        clock: Clock,
+        clock: TradingClock,
         grace: Span,
         open_from: int,
     ) -> None:
@@ -51,7 +51,8 @@ class BatchPlan:
         """Each step's first tick, and then the number of ticks."""
         self._watermarks = watermarks[self._firsts[:-1]]
         self._open_from = np.maximum.accumulate(first_open(self._watermarks, clock, grace))
-        earliest = np.minimum.reduceat(located.start, self._firsts[:-1])
+        starts = np.where(located.hours == CLOSED, LATEST, located.start)
+        earliest = np.minimum.reduceat(starts, self._firsts[:-1])
         self._late = earliest < np.maximum(self._open_from, open_from)
         """These three are by step."""
         self._moves = np.append(_changes(self._open_from), len(self._late))

@@ -8,17 +8,26 @@ import numpy as np
 from msgspec import field
 
 from connectors import journal
-from connectors.blocks import Publish, RowBlock
+from connectors.blocks import Publish
 from connectors.stored import Changes
 from connectors.ticks import LATEST, NEVER, SECOND
 from pipeline.config.schema import MonitorConfig
 from pipeline.config.spans import Span
-from pipeline.monitor.rows import retention
-from pipeline.monitor.rows.assembler import Assembler
-from pipeline.monitor.rows.blocks import ChangedRows, ClosedRows, History, RowEvent, Silence
+from pipeline.monitor.rows import hours, retention
+from pipeline.monitor.rows.aggregate import NEW, REVISION
+from pipeline.monitor.rows.assembler import Assembler, LocatedTicks
+from pipeline.monitor.rows.blocks import (
+    ChangedRows,
+    ClosedRows,
+    History,
+    RowEvent,
+    Silence,
+)
 from pipeline.monitor.rows.changes import PendingChanges
 from pipeline.monitor.rows.inbox import Inbox, InboxPosition
 from pipeline.monitor.rows.plan import BatchPlan, first_open
+from pipeline.monitor.rows.published import row_block
+from pipeline.monitor.rows.screen import Findings, Screen
 from pipeline.monitor.rows.transforms import Transformer
 from pipeline.monitor.rows.watermark import Watermark
 
@@ -34,6 +43,10 @@ class RowState(msgspec.Struct, kw_only=True):
     """Earlier rows have been dropped from the history."""
     watermark: Watermark = field(default_factory=Watermark)
     inbox: InboxPosition = field(default_factory=InboxPosition)
+    closures: list[int] = []
+    """The ends of the latest closures in which ticks have been rejected."""
+    splices: dict[str, tuple[float, float]] = {}
+    """As of the last final row, to notice when a new config changes what fits were made on."""
 
 
 class RowStage:
@@ -57,7 +70,8 @@ class RowStage:
         self.inbox = Inbox(state.inbox)
         self._assembler = Assembler(name, config)
         self._table, self._clock = self._assembler.table, self._assembler.columns.clock
-        self._transformer = Transformer(self._assembler.columns, self._table)
+        self._screen = Screen(self._assembler.columns, self._table)
+        self._transformer = Transformer(self._assembler.columns, self._table, self._screen)
         self._plan: BatchPlan | None = None
         self._changes = PendingChanges()
         self._handed_through = NEVER
@@ -113,11 +127,7 @@ class RowStage:
             yield from self._move(open_from)
             return
         segment = plan.segment(position.tick, self._assembler.room())
-        outcome, rejects = self._assembler.add(segment.located, state.open_from, state.kept_from)
-        self._publish(rejects)
-        self._changes.note(
-            segment.located, outcome, LATEST if self._provisional else state.open_from
-        )
+        yield from self._add(segment.located)
         clock = self._clock
         closes = clock.after(clock.start(segment.progress)) + self._grace.nominal
         state.watermark.reach(batch, segment.progress, closes + max(PRESENT, clock.span.nominal))
@@ -127,6 +137,28 @@ class RowStage:
             self.inbox.finish()
             self._plan = None
         yield from self._move(segment.open_from)
+        yield from self._end_day()
+
+    def _add(self, located: LocatedTicks) -> Iterator[RowEvent]:
+        state = self._state
+        if located.hours.any():
+            located, dropped = hours.sift(located, self._table)
+            self._publish(hours.report(dropped, self._clock, state.closures, self._name))
+        outcome, rejects = self._assembler.add(located, state.open_from, state.kept_from)
+        self._publish(rejects)
+        self._changes.note(located, outcome, LATEST if self._provisional else state.open_from)
+        earliest = int(located.start[np.isin(outcome, (NEW, REVISION))].min(initial=LATEST))
+        self._screen.forget(earliest)
+        if earliest <= self.last_final:
+            self._screen.corrected(int(self._table.starts.searchsorted(earliest)))
+        yield from ()
+
+    def _end_day(self) -> Iterator[RowEvent]:
+        """Close a daily row after the day's close."""
+        time = self._state.watermark.time - self._grace.nominal
+        start = hours.finished_day(self._table, self._state.open_from, self._clock, time)
+        if start is not None:
+            yield from self._move(self._clock.after(start))
 
     def _plan_for(self, batch: journal.Batch) -> BatchPlan:
         state, position = self._state, self.inbox.position
@@ -146,7 +178,8 @@ class RowStage:
     def _admit(self, names: Sequence[str]) -> None:
         self._assembler.admit(names)
         if (columns := self._assembler.columns) is not self._transformer.columns:
-            self._transformer = Transformer(columns, self._table)
+            self._screen.widen(columns)
+            self._transformer = Transformer(columns, self._table, self._screen)
             self._changes.widen(len(columns))
 
     def _read_mark(self, record: journal.Idle | journal.Wake) -> Iterator[RowEvent]:
@@ -158,6 +191,7 @@ class RowStage:
         flush = watermark.rest(record, self._idle)
         open_from = first_open(np.array([watermark.time]), self._clock, self._grace)
         yield from self._move(int(open_from[0]))
+        yield from self._end_day()
         if flush and self._table.count:
             yield from self._move(self._clock.after(int(self._table.starts[-1])))
 
@@ -180,13 +214,15 @@ class RowStage:
     def _closable(self) -> bool:
         return self._oldest_open() < self._state.open_from
 
-    def _rows(self, first: int, last: int) -> dict[str, Any]:
-        columns = self._assembler.columns
+    def _rows(self, first: int, last: int, found: Findings | None = None) -> dict[str, Any]:
+        columns, found = self._assembler.columns, found or self._screen.rows(first, last)
         return {
             "columns": columns,
             "starts": self._table.starts[first:last].copy(),
             "quoted": self._table.values[first:last, : len(columns)].copy(),
             "values": self._transformer.rows(first, last),
+            "prices": found.prices,
+            "splices": self._screen.splices(),
         }
 
     def _changed(self) -> ChangedRows:
@@ -201,6 +237,7 @@ class RowStage:
             final=table.final,
             first_new=changes.first_new,
             last_revised=changes.last_revised,
+            as_of=self._state.watermark.time,
         )
 
     def _close(self, most_rows: int) -> Iterator[RowEvent]:
@@ -212,8 +249,14 @@ class RowStage:
         self._assembler.totals.close(starts.tolist(), state.kept_from)
         ends = self._clock.ends(table.starts[max(first - 1, 0) : table.final - 1])
         pauses = starts - (ends if first else np.append(starts[0], ends))
-        closed = ClosedRows(**self._rows(first, table.final), pauses=pauses)
-        self._publish([_row_block(self._name, closed)])
+        found = self._screen.rows(first, table.final)
+        closed = ClosedRows(
+            **self._rows(first, table.final, found),
+            pauses=pauses,
+            volatility=found.volatility,
+            bad_ticks=found.bad_ticks,
+        )
+        self._publish([row_block(self._name, closed, first, found, self._transformer)])
         yield closed
 
         if self._provisional and self.open_rows:
@@ -223,6 +266,7 @@ class RowStage:
         else:
             self._changes.since = LATEST
         if count := retention.surplus(table, columns):
+            self._screen.drop(count)
             table.drop(count)
             state.kept_from = int(table.starts[0])
             yield self._handed_history()
@@ -246,23 +290,21 @@ class RowStage:
 
     def changes(self) -> Changes:
         self._state.final = self._table.final
+        self._state.splices = self._screen.splices().at(self.last_final)
         table, totals = self._table.changes(len(self.series)), self._assembler.totals.changes()
-        return table | totals | self.inbox.changes()
+        return table | totals | self.inbox.changes() | self._screen.changes()
+
+    @property
+    def respliced(self) -> bool:
+        """Whether models now see a series at another level than when the state was stored."""
+        return self._screen.splices().at(self.last_final) != self._state.splices
 
     def restore(self, series: list[str], stored: Mapping[str, bytes]) -> History:
         self._admit(series)
         self._table.restore(stored, len(series), self._state.final)
         self._assembler.totals.restore(stored, self._oldest_open())
         self.inbox.restore(stored)
+        self._screen.restore(stored)
         if self._provisional and self.open_rows:
             self._handed_through = int(self._table.starts[-1])
         return self._handed_history()
-
-
-def _row_block(monitor: str, rows: ClosedRows) -> RowBlock:
-    """In the units of the forecasts. Levels come back to the bit."""
-    columns, values = rows.columns, rows.quoted
-    if columns.differenced.any():
-        values = np.where(columns.differenced, columns.to_published_units(rows.values), values)
-    order = columns.positions(columns.ordered)
-    return RowBlock(monitor, rows.starts, columns.ordered, values[:, order])

@@ -8,6 +8,7 @@ from connectors.ticks import Integers
 from estimators.core.compiled import Array
 from pipeline.config.spans import DAY, Span
 from pipeline.monitor.rows.columns import Columns, Step
+from pipeline.monitor.rows.screen import Screen
 from pipeline.monitor.rows.table import RowTable
 
 LOOKBACK = 60
@@ -17,8 +18,8 @@ LOOKBACK = 60
 class Transformer:
     """A transformed row depends only on that row and earlier ones."""
 
-    def __init__(self, columns: Columns, table: RowTable) -> None:
-        self.columns, self._table = columns, table
+    def __init__(self, columns: Columns, table: RowTable, screen: Screen) -> None:
+        self.columns, self._table, self._screen = columns, table, screen
         groups = defaultdict(list)
         for place, treatment in enumerate(columns.treatments):
             groups[columns.recipes[place], treatment.every].append(place)
@@ -34,12 +35,20 @@ class Transformer:
         values[~(np.abs(values) < 1e140)] = np.nan
         return values
 
+    def with_values(self, row: int, columns: Integers, values: Array) -> Array:
+        """What these cells would come to, if they held `values`."""
+        cells, kept = self._screen.values[row], self._screen.values[row, columns]
+        cells[columns] = values
+        transformed: Array = self.rows(row, row + 1)[0, columns]
+        cells[columns] = kept
+        return transformed
+
     def _at(
         self, index: Integers, places: Integers, log: bool, steps: tuple[Step, ...], every: str
     ) -> Array:
         """The result of `steps` in rows `index`, where -1 stands for no row."""
         if not steps:
-            values = self._table.values[index, places] * self.columns.scales[places]
+            values = self._screen.values[index, places] * self.columns.scales[places]
             return np.where(index < 0, np.nan, np.log(values) if log else values)
         now = self._at(index, places, log, steps[:-1], every)
         earlier = self._earlier(index, places, ~np.isnan(now), steps[-1] == "yoy", every)
@@ -59,17 +68,18 @@ class Transformer:
             )
         else:
             times = own.starts(times) - 1 if own.span.months else times - 1
+        # A price's change is from its last quote, across the holiday or lull between.
+        lowest = np.zeros(index.shape, dtype=np.int64)
         if own.span.months:
             # A month's change is from the month before. If that is missing, so is the change.
-            slots = self.columns.rows_of(times, every).reshape(index.shape)
-            found = np.minimum(starts.searchsorted(slots), len(starts) - 1)
-            return np.where(starts[found] == slots, found, -1)
-        # A price's change is from its last quote, across the holiday or lull between.
+            # Which of its rows holds the value depends on the calendar that it was stored with.
+            first, times = own.starts(times), own.ends(own.starts(times)) - 1
+            lowest = starts.searchsorted(first).reshape(index.shape)
         found = starts.searchsorted(times, "right").reshape(index.shape) - 1
         found = np.where(wanted, found, -1)
         for _ in range(LOOKBACK):
-            gaps = (found >= 0) & np.isnan(self._table.values[found, places])
+            gaps = (found >= lowest) & np.isnan(self._screen.values[found, places])
             if not gaps.any():
-                return found
+                break
             found = found - gaps
-        return np.where(gaps, -1, found)
+        return np.where(gaps | (found < lowest), -1, found)
