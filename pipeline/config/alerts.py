@@ -7,7 +7,10 @@ from msgspec import Meta, field
 from estimators.core.signals import DEFAULT_BUDGET
 from pipeline.config.table import Count, Table, finite
 
-KINDS = ("bubble", "outlier", "dislocation", "threshold", "stale", "failed-fits")
+KINDS = (
+    *("bubble", "crash-risk", "burst", "outlier", "dislocation", "threshold"),
+    *("bad-tick", "stale", "listing", "failed-fits", "unmatched-rule"),
+)
 """A model from another package may add its own."""
 
 

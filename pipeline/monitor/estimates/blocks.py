@@ -19,6 +19,14 @@ class FitStatus:
 
 
 @dataclass(frozen=True, eq=False)
+class UnderOldFit:
+    """What the fit before would have made of a new fit's first row."""
+
+    estimates: dict[str, float]
+    signals: list[Signal]
+
+
+@dataclass(frozen=True, eq=False)
 class EstimatedRows:
     """Closed rows with what the model made of them. Without a fit there are no `names`."""
 
@@ -30,4 +38,6 @@ class EstimatedRows:
     estimates: Array
     """Row by name."""
     signals: list[list[Signal]]
-    """The model's, by row."""
+    """By row: the model's, and those of crash risk."""
+    under_old_fit: UnderOldFit | None = None
+    """If the first of the rows brought a new fit."""

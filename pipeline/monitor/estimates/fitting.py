@@ -34,15 +34,27 @@ class Window(msgspec.Struct, frozen=True):
     def of(cls, panel: Panel, last: int) -> "Window":
         """The window that ends before row `last`."""
         columns = panel.columns
-        first = max(0, last - columns.config.refit.window)
+        config = columns.config
+        first = max(0, last - config.refit.window)
         # A series met only in later rows is not yet known as far as these rows go.
         seen = np.count_nonzero(~np.isnan(panel.quoted[first:last]), axis=0)
         names = [name for name in columns.ordered if seen[columns.position[name]]]
+        starts, values = (
+            panel.starts[first:last],
+            panel.values[first:last, columns.positions(names)],
+        )
+        if config.refit.exclude:
+            excluded = config.refit.excluded(pd.to_datetime(starts, utc=True), config.timezone)
+            values[excluded] = np.nan
+            # Inside the window they stay as blank rows, so that the others keep their distances.
+            kept = np.flatnonzero(~excluded)
+            inner = slice(kept[0], kept[-1] + 1) if len(kept) else slice(0)
+            starts, values = starts[inner], values[inner]
         return cls(
             series=names,
             spans={name: span for name, span in columns.spans().items() if name in names},
-            starts=panel.starts[first:last].astype("<i8").tobytes(),
-            values=panel.values[first:last, columns.positions(names)].astype("<f8").tobytes(),
+            starts=starts.astype("<i8").tobytes(),
+            values=values.astype("<f8").tobytes(),
         )
 
     def frame(self) -> pd.DataFrame:
@@ -110,7 +122,7 @@ def choose_panel(
     frame: pd.DataFrame, model: Model, before: list[str] | None = None
 ) -> tuple[list[str], list[str]]:
     """The series to fit, and a note on each that joins, leaves or stays out."""
-    left_out = _dead(frame)
+    left_out = _dead(frame.dropna(how="all"))
     left_out |= unfit_series(frame.drop(columns=list(left_out)), model.least_values())
     left_out |= model.redundant_series(frame.drop(columns=list(left_out)))
     panel = [name for name in frame.columns if name not in left_out]

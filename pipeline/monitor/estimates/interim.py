@@ -1,4 +1,4 @@
-"""Provisional and revised estimates, each with its news since the last one published."""
+"""Estimates with news: provisional and revised ones, and the first final one of a new fit."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ import numpy as np
 from connectors.messages import Estimate, News, Status, strict
 from connectors.ticks import Integers, moment
 from estimators.core.compiled import Array
+from pipeline.monitor.estimates.blocks import UnderOldFit
 from pipeline.monitor.estimates.news import Explained
 from pipeline.monitor.estimates.tracker import Tracker
 
@@ -39,15 +40,17 @@ def interim_estimates(
     status: Status,
     tracker: Tracker,
     starts: Integers,
+    table: tuple[list[str], Array],
     found: Explained,
     earlier: LastPublished,
     published: LastPublished,
 ) -> Iterator[Estimate]:
     """`earlier` is what had been published before this change. `published` is kept up to date."""
+    names, values = table
     for row, start in enumerate(starts.tolist()):
         # A row without an estimate so far is measured from the nearest earlier one, as it was.
         base = max((key for key in earlier if key <= start), default=None)
-        estimate = remember(published, start, tracker.number, tracker.names, found.estimates[row])
+        estimate = remember(published, start, tracker.number, names, values[row])
         yield Estimate(
             monitor=monitor,
             time=moment(start),
@@ -56,6 +59,22 @@ def interim_estimates(
             values=estimate.values,
             news=_news(tracker, found, row, None if base is None else earlier[base]),
         )
+
+
+def first_of_fit(
+    monitor: str, fit: int, start: int, names: list[str], values: Array, old: UnderOldFit
+) -> Estimate:
+    """Its news is the refit's part: how far it is from what the old fit made of the same row."""
+    before = np.array([old.estimates.get(name, np.nan) for name in names])
+    changes = nonzero(names, values - before)
+    return Estimate(
+        monitor=monitor,
+        time=moment(start),
+        status="final",
+        fit=fit,
+        values=dict(zip(names, strict(values), strict=True)),
+        news=[News(None, "refit", changes)] if changes else [],
+    )
 
 
 def _news(

@@ -9,20 +9,23 @@ from msgspec import field
 from connectors.blocks import EstimateBlock, Publish
 from connectors.messages import Status
 from connectors.stored import Changes
+from connectors.ticks import Integers
 from estimators import Filter, Signal
 from estimators.core.compiled import Array
 from pipeline.config.schema import MonitorConfig
-from pipeline.monitor.estimates.blocks import EstimatedRows, FitStatus
+from pipeline.monitor.estimates.blocks import EstimatedRows, FitStatus, UnderOldFit
 from pipeline.monitor.estimates.forecasts.forecaster import Forecaster
 from pipeline.monitor.estimates.interim import (
     SHOWN_OPEN_ROWS,
     LastPublished,
+    first_of_fit,
     interim_estimates,
     remember,
 )
 from pipeline.monitor.estimates.news import Change, explain
 from pipeline.monitor.estimates.panel import Panel
 from pipeline.monitor.estimates.refits import Refits
+from pipeline.monitor.estimates.risk import Risks
 from pipeline.monitor.estimates.schedule import Schedule
 from pipeline.monitor.estimates.tracker import Tracker
 from pipeline.monitor.rows.blocks import ChangedRows, ClosedRows, History
@@ -49,6 +52,7 @@ class EstimateStage:
         self._panel = Panel(history)
         self.refits = Refits(name, config, self._panel, state.schedule)
         self._forecaster = Forecaster(name, config, self._panel)
+        self._risks = Risks(config, self._panel)
         self.pending_forecast: tuple[Tracker, Filter, int] | None = None
         """The fit, filter and row of the newest provisional forecast, until it is asked for."""
 
@@ -65,35 +69,57 @@ class EstimateStage:
 
     def close(self, rows: ClosedRows) -> EstimatedRows:
         """Publish the final results of these rows."""
-        panel = self._panel
+        panel, old = self._panel, self.refits.tracker
         first = panel.write(rows)
         panel.final = first + len(rows)
         self._publish(self.refits.adopt(int(rows.starts[0])))
-        names, estimates, signals = self._filter(rows, first)
+        risks, signals = self._risks.update(first, panel.final)
+        names, estimates, under_old_fit = list[str](), risks[:, :0], None
+        if tracker := self.refits.tracker:
+            if old and old is not tracker:
+                under_old_fit = self._under(old, first, signals[0])
+            states = self._filter(tracker, rows, risks, signals)
+            names, estimates = self._with_risks(tracker, states, risks)
+            self._publish_finals(tracker.number, rows.starts, names, estimates, under_old_fit)
         self.refits.count_closed(len(rows))
-        timeline = panel.starts[: panel.final]
-        return EstimatedRows(rows, timeline, self.fit_status(), names, estimates, signals)
+        timeline, fit = panel.starts[: panel.final], self.fit_status()
+        return EstimatedRows(rows, timeline, fit, names, estimates, signals, under_old_fit)
 
-    def _filter(self, rows: ClosedRows, first: int) -> tuple[list[str], Array, list[list[Signal]]]:
-        tracker, last_start = self.refits.tracker, int(rows.starts[-1])
-        if tracker is None:
-            return [], np.empty((len(rows), 0)), [[] for _ in range(len(rows))]
-        lines, signals, predictions = [], [], []
-        for live, line in tracker.walk(first, first + len(rows)):
-            lines.append(line)
-            signals.append(live.signals(self._config.alerts.budget))
+    def _filter(
+        self, tracker: Tracker, rows: ClosedRows, risks: Array, signals: list[list[Signal]]
+    ) -> Array:
+        """Returns each row's states, adds the model's `signals`, and publishes its forecasts."""
+        first, states, predictions = self._panel.final - len(rows), [], []
+        for row, (live, line) in enumerate(tracker.walk(first, self._panel.final)):
+            states.append(line)
+            for signal in live.signals(self._config.alerts.budget):
+                signals[row].append(self._risks.describe(signal, first + row, risks[row]))
             predictions.append(self._forecaster.predict(tracker, live))
-        names, estimates = tracker.names, np.array(lines)
-        self._publish([EstimateBlock(self._name, tracker.number, rows.starts, names, estimates)])
         self._publish(self._forecaster.final(tracker, rows, predictions))
-
-        published = self._state.published
-        for start in [start for start in published if start < last_start]:
-            del published[start]
-        remember(published, last_start, tracker.number, names, estimates[-1])
-        if self.pending_forecast and self.pending_forecast[2] <= last_start:
+        if self.pending_forecast and self.pending_forecast[2] <= rows.starts[-1]:
             self.pending_forecast = None
-        return names, estimates, signals
+        return np.array(states)
+
+    def _under(self, old: Tracker, row: int, risk_signals: list[Signal]) -> UnderOldFit:
+        live, states = next(old.walk(row, row + 1))
+        signals = [*risk_signals, *live.signals(self._config.alerts.budget)]
+        return UnderOldFit(dict(zip(old.names, states.tolist(), strict=True)), signals)
+
+    def _with_risks(self, tracker: Tracker, states: Array, risks: Array) -> tuple[list[str], Array]:
+        names, own = self._risks.select(risks, tracker.fit.series)
+        return [*tracker.names, *names], np.hstack([states, own])
+
+    def _publish_finals(
+        self, fit: int, starts: Integers, names: list[str], values: Array, old: UnderOldFit | None
+    ) -> None:
+        if old:
+            self._publish([first_of_fit(self._name, fit, starts[0], names, values[0], old)])
+        if len(starts) > (skip := bool(old)):
+            self._publish([EstimateBlock(self._name, fit, starts[skip:], names, values[skip:])])
+        published, last = self._state.published, int(starts[-1])
+        for start in [start for start in published if start < last]:
+            del published[start]
+        remember(published, last, fit, names, values[-1])
 
     def update(self, rows: ChangedRows) -> None:
         """Publish revised results if final rows have changed, and provisional ones if open."""
@@ -105,6 +131,7 @@ class EstimateStage:
             # A row that is put in shifts all others on a model's trend line.
             self.refits.rewind(0 if rows.final > panel.final else first)
             panel.final = rows.final
+            self._risks.revise(first)
             if current := self.refits.tracker:
                 last_final = range(panel.final - 1, panel.final)
                 self._republish(current, "revised", change, last_final, earlier)
@@ -121,8 +148,9 @@ class EstimateStage:
         if found is None:
             return
         starts, published = self._panel.starts[rows.start : rows.stop], self._state.published
+        table = self._with_risks(tracker, found.estimates, self._risks.peek(rows))
         self._publish(
-            interim_estimates(self._name, status, tracker, starts, found, earlier, published)
+            interim_estimates(self._name, status, tracker, starts, table, found, earlier, published)
         )
         if status == "provisional":
             self.pending_forecast = (tracker, found.live, int(starts[-1]))
@@ -139,11 +167,12 @@ class EstimateStage:
         self.refits.rewind(0)
 
     def changes(self) -> Changes:
-        return self.refits.changes() | self._forecaster.changes()
+        return self.refits.changes() | self._forecaster.changes() | self._risks.changes()
 
     def restore(self, stored: Mapping[str, bytes], *, start_over: bool) -> None:
         """With `start_over`, the stored fits and their results do not suit the config."""
         self.refits.restore(stored, start_over=start_over)
+        self._risks.restore(stored, start_over=start_over)
         if start_over:
             self._state.published.clear()
         else:
