@@ -16,7 +16,7 @@ from pipeline.config.schema import MonitorConfig
 from pipeline.monitor.alerts.stage import AlertStage
 from pipeline.monitor.estimates.fitting import FitOutcome, FitRequest
 from pipeline.monitor.estimates.stage import EstimateStage
-from pipeline.monitor.rows.blocks import ChangedRows, ClosedRows, History, RowEvent
+from pipeline.monitor.rows.blocks import ChangedRows, ClosedRows, History, LateBadTicks, RowEvent
 from pipeline.monitor.rows.stage import RowStage
 from pipeline.monitor.setup import Setup
 from pipeline.monitor.state import MonitorState
@@ -73,7 +73,7 @@ class Monitor:
         history = self._rows.restore(setup.series if setup else [], stored or {})
         self._estimates = EstimateStage(name, config, state.estimates, publish, history)
         if stored:
-            self._estimates.restore(stored, start_over=start_over)
+            self._estimates.restore(stored, start_over=start_over or self._rows.respliced)
         self._alerts = AlertStage(name, config, state.alerts, publish)
 
     # Records in, results out.
@@ -112,6 +112,8 @@ class Monitor:
                     self.publish_forecast()
             elif isinstance(event, History):
                 self._estimates.reload(event)
+            elif isinstance(event, LateBadTicks):
+                self._alerts.late_bad_ticks(event)
             else:
                 self._alerts.silence(event, self._estimates.fit_status())
 

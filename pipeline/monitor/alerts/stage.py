@@ -6,11 +6,11 @@ from msgspec import field
 from connectors.blocks import Publish
 from connectors.messages import strict
 from pipeline.config.schema import MonitorConfig
-from pipeline.monitor.alerts import rules
+from pipeline.monitor.alerts import markets, rules
 from pipeline.monitor.alerts.episodes import Episode, Episodes
 from pipeline.monitor.alerts.staleness import StalenessDetector, stale_feed
 from pipeline.monitor.estimates.blocks import EstimatedRows, FitStatus
-from pipeline.monitor.rows.blocks import Silence
+from pipeline.monitor.rows.blocks import LateBadTicks, Silence
 from pipeline.monitor.rows.columns import Columns
 
 
@@ -24,6 +24,7 @@ class AlertStage:
         self, name: str, config: MonitorConfig, state: AlertState, publish: Publish
     ) -> None:
         self._config, self._publish = config.alerts, publish
+        self._monitor_config = config
         self._clock = Columns(config).clock
         self._episodes = Episodes(name, config.alerts, state.episodes)
         self._staleness = state.staleness
@@ -35,13 +36,20 @@ class AlertStage:
             if row and pause:
                 self.silence(Silence(start - pause, start), fit)
             self._staleness.note(rows.quoted[row], pause)
-            signals = [*rules.failed_fits(config, fit), *block.signals[row]]
+            signals = [*rules.failed_fits(config, fit)]
+            signals += markets.seasoned(block.signals[row], rows.volatility[row])
+            signals += markets.bad_ticks(rows.bad_ticks, start, self._monitor_config)
             if config.rules:
                 estimates = dict(zip(block.names, strict(block.estimates[row]), strict=True))
                 signals += rules.thresholds(config, estimates)
             stale = self._staleness.stale_series(config, rows.columns.names)
             signals += [signal for signal in stale if signal.subject in fitted]
             self._publish(self._episodes.step(block.timeline[: earlier + row + 1], signals))
+
+    def late_bad_ticks(self, late: LateBadTicks) -> None:
+        for bad in late.bad_ticks:
+            signal = markets.bad_tick(bad, self._monitor_config)
+            self._publish(self._episodes.start(bad.start, signal, signal.evidence))
 
     def silence(self, silence: Silence, fit: FitStatus) -> None:
         """Warn if the watermark has passed a long stretch without any row."""

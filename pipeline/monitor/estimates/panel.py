@@ -15,8 +15,8 @@ class Panel:
 
     def load(self, history: History) -> None:
         self.columns, self.final, self.count = history.columns, history.final, len(history)
-        self._starts = history.starts.copy()
-        self._tables = np.stack([history.values, history.quoted])
+        self._starts, self.splices = history.starts.copy(), history.splices
+        self._tables = np.stack([history.values, history.quoted, history.prices])
 
     @property
     def starts(self) -> Integers:
@@ -30,6 +30,10 @@ class Panel:
     @property
     def quoted(self) -> Array:
         return self._tables[1, : self.count, : len(self.columns)]
+
+    @property
+    def prices(self) -> Array:
+        return self._tables[2, : self.count, : len(self.columns)]
 
     def values_at(self, rows: Rows) -> Array:
         """What the panel holds in the place of `rows`: NaN for rows and series that it lacks."""
@@ -47,9 +51,10 @@ class Panel:
         if later and last != old_last:
             self._starts[last : last + later] = self._starts[old_last : self.count].copy()
             self._tables[:, last : last + later] = self._tables[:, old_last : self.count].copy()
-        self.columns, self.count = rows.columns, last + later
+        self.columns, self.splices, self.count = rows.columns, rows.splices, last + later
         self._starts[first:last] = rows.starts
         self.values[first:last], self.quoted[first:last] = rows.values, rows.quoted
+        self.prices[first:last] = rows.prices
         return first
 
     def _span(self, rows: Rows) -> tuple[int, int]:
@@ -62,6 +67,6 @@ class Panel:
             return
         new_length = length if rows <= length else rows + rows // 4 + 16
         new_width = width if columns <= width else columns + width // 4
-        tables = np.full((2, new_length, new_width), np.nan)
+        tables = np.full((len(self._tables), new_length, new_width), np.nan)
         tables[:, : self.count, :width] = self._tables[:, : self.count]
         self._tables, self._starts = tables, np.resize(self._starts, new_length)

@@ -70,7 +70,7 @@ class Risks:
             return signal
         first, series = max(0, row - int(since)), self._price_series()
         names = [name for name in signal.evidence.get("most_exposed", ()) if name in series]
-        then, now = panel.quoted[[first, row]][:, panel.columns.positions(names)]
+        then, now = panel.prices[[first, row]][:, panel.columns.positions(names)]
         pairs = zip(names, then.tolist(), now.tolist(), strict=True)
         rises = [(name, new / old - 1) for name, old, new in pairs if 0 < old < new][:MOST_NAMED]
         if not rises:
@@ -97,15 +97,17 @@ class Risks:
     def _prices(self, first: int, last: int) -> tuple[Any, list[str], Array]:
         panel, series = self._panel, self._price_series()
         ends = panel.columns.clock.ends(panel.starts[first:last])
-        return ends, series, panel.quoted[first:last, panel.columns.positions(series)]
+        return ends, series, panel.prices[first:last, panel.columns.positions(series)]
 
     def changes(self) -> Changes:
         unsaved, self._unsaved = self._unsaved, False
         return {KEY: pack(self._risk.to_dict())} if unsaved else {}
 
     def restore(self, stored: Mapping[str, bytes], *, start_over: bool) -> None:
-        """Without a state that is up to date, it is made from the kept history."""
-        if KEY in stored and not start_over:
-            self._risk = CrashRisk.from_dict(unpack(stored[KEY], dict[str, Any], KEY))
-        else:
+        """With `start_over`, a declared split may have changed the prices in the kept history."""
+        if KEY not in stored:
             self.update(0, self._panel.final)
+            return
+        self._risk = CrashRisk.from_dict(unpack(stored[KEY], dict[str, Any], KEY))
+        if start_over and self._panel.final:
+            self.revise(0)

@@ -20,6 +20,7 @@ from pipeline.monitor.rows.blocks import (
     ChangedRows,
     ClosedRows,
     History,
+    LateBadTicks,
     RowEvent,
     Silence,
 )
@@ -149,9 +150,11 @@ class RowStage:
         self._changes.note(located, outcome, LATEST if self._provisional else state.open_from)
         earliest = int(located.start[np.isin(outcome, (NEW, REVISION))].min(initial=LATEST))
         self._screen.forget(earliest)
+        # At once, and not with the changes: live, those are merged as timing has it.
         if earliest <= self.last_final:
-            self._screen.corrected(int(self._table.starts.searchsorted(earliest)))
-        yield from ()
+            found = self._screen.corrected(int(self._table.starts.searchsorted(earliest)))
+            if found:
+                yield LateBadTicks(found)
 
     def _end_day(self) -> Iterator[RowEvent]:
         """Close a daily row after the day's close."""
