@@ -66,6 +66,10 @@ class Clock:
     def after(self, start: int) -> int:
         return int(self.ends(np.array([start]))[0])
 
+    def is_weekend(self, times: Integers) -> np.ndarray:
+        wall = times if self.zone == "UTC" else times + _offsets(times, self.zone)
+        return ~np.is_busday(wall.view("M8[ns]").astype("M8[D]"))
+
     def earlier(self, times: Integers, span: Span) -> Integers:
         """`times` less `span`, with months counted on the zone's calendar."""
         if not span.months:
