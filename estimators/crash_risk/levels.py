@@ -7,12 +7,13 @@ import numpy as np
 from estimators.core.compiled import Array, kernel
 from estimators.crash_risk.formula import HORIZON, LEAST_RISE, LEVEL, RISE, RISK
 
-WATCH_RISK, ALERT_RISK = 0.30, 0.34
+WATCH_RISK, ALERT_RISK = 0.30, 0.35
 TURN = math.log(0.9)
 PEAK_MONTHS = 12  # how old a high may be, for a fall from it to be a burst
 HOLD_DAYS = 27  # under a month: fast clocks do not flicker, and a monthly one is not slowed
 BURST_DAYS = 85
 LEAST_CROWD, CROWD_SHARE = 5, 0.2
+FLOOD = 10  # new alerts on one row
 
 NONE, HOLD, WATCH, ALERT = range(4)
 CRASH_RISK, BURST = range(2)
@@ -94,7 +95,7 @@ def _group_risks(
         alerts += reached[i] == ALERT
         new += reached[i] == ALERT and memory[i, RUN_LEVEL] != ALERT
     covers = min(common, WATCH)
-    if common and alerts and (new >= LEAST_CROWD or 2 * risky >= rated):
+    if common and alerts and (new >= FLOOD or 2 * risky >= rated):
         common = covers = ALERT
     signalled[-1] = common
     for i in range(len(memory)):
