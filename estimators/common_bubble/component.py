@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from estimators.common_bubble.projection import Projection
-from estimators.common_bubble.sampler import Outlook, Sampler, t_draws
+from estimators.common_bubble.sampler import Sampler, t_draws
 from estimators.core.compiled import Array, dense
 
 FACTOR_PATHS, SERIES_PATHS, FORECAST_PATHS = 4000, 1000, 1000
@@ -45,8 +45,8 @@ class Component:
             return 0.0, 0.0
         return self._sampler(horizon).probabilities(self._recent(memory), size, horizon)
 
-    def outlook(self, memory: Array, size: float, horizon: int) -> Outlook:
-        return self._sampler(horizon).outlook(self._recent(memory), size, horizon)
+    def rows_to_peak(self, memory: Array) -> int:
+        return self._sampler(1).rows_to_peak(self._recent(memory))
 
     def forecast(self, memory: Array, horizon: int) -> Array:
         """Horizon by path. The last path is the mean, and the others are equally likely."""
@@ -94,7 +94,15 @@ class Parts:
             self.table[name][: self.count] = fit.params[name]
         self.subjects = [*fit.factors, *fit.series]
         paths = [FACTOR_PATHS] * self.count + [SERIES_PATHS] * len(fit.series)
+        # What follows is missing from fits of the first release, which the defaults reproduce.
+        seed, size = constants.get("path_seed", fit.seed), len(self.subjects)
         self.components = [
-            Component(name, self.table, k, paths[k], fit.seed)
-            for k, name in enumerate(self.subjects)
+            Component(name, self.table, k, paths[k], seed) for k, name in enumerate(self.subjects)
         ]
+        self.offsets = constants.get("offsets", np.zeros(self.count))
+        self.predictable = constants.get("predictable", np.ones(size, bool))
+        self.autocorrelations = constants.get("autocorrelations", np.zeros(size))
+        self.exposures = np.hstack([self.projection.loadings, np.eye(len(fit.series))])
+        """Series by component."""
+        self.sides = np.maximum(self.projection.loadings.T[:, np.newaxis] * [[1.0], [-1.0]], 0.0)
+        """Factor by side by series: the positive loadings, and the negative ones' sizes."""

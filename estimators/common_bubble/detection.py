@@ -5,14 +5,16 @@ multiply when volatility or growth changes, so no budget could be promised for i
 opens a watch when it is clear, and both together when they are weak. A weak one keeps it open.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from estimators.common_bubble.run_up import run_up, threshold
-from estimators.core.compiled import Array, dense
+from estimators.common_bubble.component import Parts
+from estimators.common_bubble.run_up import last_scores, threshold
+from estimators.core.compiled import Array, kernel
 from estimators.core.signals import Level
 
 SERIES_SHARE = 0.3  # of the budget: a common bubble is the greater danger
@@ -38,8 +40,7 @@ class Detector:
     """Judges the last row of `recent`: the factors, then one remainder per series, by time."""
 
     recent: Array
-    loadings: Array
-    explained: Array
+    parts: Parts
     watched: np.ndarray
     """Which series can have a bubble of their own."""
     tails: list[float]
@@ -51,19 +52,19 @@ class Detector:
 
     def _factors(self, budget: float, allowed: float) -> Iterator[Finding]:
         """Each side of each factor gets a share in proportion to the variance it explains."""
-        weights = np.maximum(self.loadings.T[:, np.newaxis] * [[1.0], [-1.0]], 0.0)
-        shares = (weights**2).sum(axis=2) * self.explained[:, np.newaxis]
+        weights = self.parts.sides
+        shares = (weights**2).sum(axis=2) * self.parts.projection.explained[:, np.newaxis]
         for k, tail in enumerate(self.tails):
             found = []
             for side in np.flatnonzero(shares[k]):
                 # Sup ADF tests the leading factor row by row at the budget, and others lower.
                 size = min(budget, LARGEST_SIZE) * shares[k, side] / shares.max()
                 sign = 1.0 - 2.0 * side
-                score = _score(sign * self.recent[k])
+                score = self._score(sign * self.recent[k], k)
                 if score < RISING and not tail <= ADF_HOLD * size:
                     continue
                 basket = self._basket(weights[k, side])
-                score = min(score, _score(basket))
+                score = min(score, self._score(basket, k))
                 level = _level(score, allowed * shares[k, side] / shares.sum())
                 rising = basket[-1] > basket[-RISING_ROWS:].mean()
                 if rising and tail <= ADF_HOLD * size and level != "alert":
@@ -77,32 +78,41 @@ class Detector:
         """A remainder also rises when a series merely sits out a crash, so the price must too."""
         count = int(self.watched.sum())
         for i in np.flatnonzero(self.watched & (self._own_scores >= RISING)) if count else []:
-            score = self._own_scores[i]
+            score, k = self._own_scores[i], self.parts.count + int(i)
             level = _level(score, allowed / count)
-            if level is not None and _score(self._prices[i]) >= RISING:
-                yield Finding(self.loadings.shape[1] + int(i), 1.0, level, float(score))
+            if level is not None and self._score(self._prices[i], k) >= RISING:
+                yield Finding(k, 1.0, level, float(score))
 
     def _basket(self, weights: Array) -> Array:
         """The weighted prices of the series that are not running up on their own."""
-        prices = self._prices
-        rows = np.arange(prices.shape[1])
-        known = np.maximum.accumulate(np.where(np.isnan(prices), 0, rows), axis=1)
-        steps = np.diff(np.take_along_axis(prices, known, axis=1), axis=1)
-        moves = (weights * (self._own_scores < APART)) @ np.where(np.isnan(steps), 0.0, steps)
-        return np.concatenate([[0.0], moves.cumsum()])
+        return _chained(self._prices, weights * (self._own_scores < APART))
 
     @cached_property
     def _prices(self) -> Array:
-        count = self.loadings.shape[1]
-        return self.loadings @ self.recent[:count] + self.recent[count:]
+        count = self.parts.count
+        return self.parts.projection.loadings @ self.recent[:count] + self.recent[count:]
 
     @cached_property
     def _own_scores(self) -> Array:
-        return np.array([_score(path) for path in self.recent[self.loadings.shape[1] :]])
+        count = self.parts.count
+        return last_scores(self.recent[count:], self.parts.autocorrelations[count:])
+
+    def _score(self, path: Array, component: int) -> float:
+        return float(last_scores(path[np.newaxis], self.parts.autocorrelations[component:])[0])
 
 
-def _score(path: Array) -> float:
-    return float(run_up(dense(path), np.array([len(path) - 1]))[0])
+@kernel
+def _chained(prices: Array, weights: Array) -> Array:
+    """The weighted sum of each series' change since its first price. A gap changes nothing."""
+    basket = np.zeros(prices.shape[1])
+    for i in range(len(prices)):
+        first, change = math.nan, 0.0
+        for t in range(prices.shape[1]):
+            if not math.isnan(prices[i, t]):
+                first = prices[i, t] if math.isnan(first) else first
+                change = prices[i, t] - first
+            basket[t] += weights[i] * change
+    return basket
 
 
 def _level(score: float, chance: float) -> Level | None:

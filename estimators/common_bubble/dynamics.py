@@ -17,6 +17,9 @@ SCALE_RATES = (0.04, 0.08, 0.16, 0.32)
 SCALE_NUS = (3.0, 5.0, 10.0, 30.0)
 LEAST_SCALE = 1e-3  # as a share of σ
 CONVERGED = 0.01  # the log-likelihood points that a search may leave on the table
+# A lead root near 1 makes the price level itself the bubble, and leaves no fundamental value.
+LARGEST_CHOSEN_ROOT, LARGEST_ROOT = 0.92, 0.95
+STRONG = 20.0  # in BIC, to leave the last fit's solution: moving volatility inflates all its gaps
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Scale:
     first: float
     rate: float
     nu: float
+    loglik: float
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,11 @@ class Task:
     """Whether to search all orders even when the warm start converges."""
 
 
+def lead_root(psi: Array) -> float:
+    """The largest inverse root of ψ: the share of a bubble that was there one row earlier."""
+    return float(np.abs(np.roots(np.r_[1.0, -psi])).max(initial=0.0))
+
+
 def fit_all(tasks: Sequence[Task]) -> list[tuple[Dynamics, Scale]]:
     """Fit a batch of components."""
     found = [best_dynamics(task) for task in tasks]
@@ -76,19 +85,27 @@ def fit_all(tasks: Sequence[Task]) -> list[tuple[Dynamics, Scale]]:
 
 
 def best_dynamics(task: Task) -> Dynamics:
-    """The order with the least BIC. Past a total of two, orders grow only while that falls."""
+    """The order with the least BIC. Past a total of two, orders grow only while that falls.
+
+    The last fit's solution stays unless another is much better.
+    """
     rows = task.data.shape[1] - task.burn
-
-    def rank(dynamics: Dynamics) -> tuple[bool, float]:
-        return not dynamics.converged, math.log(rows) * sum(dynamics.order) - 2 * dynamics.loglik
-
     found: dict[Order, Dynamics] = {}
+    kept = None
+
+    def rank(dynamics: Dynamics) -> tuple[bool, bool, float]:
+        root = lead_root(dynamics.psi)
+        bic = math.log(rows) * sum(dynamics.order) - 2 * dynamics.loglik
+        if dynamics is kept and root <= LARGEST_ROOT:
+            bic -= STRONG
+        return not dynamics.converged, len(task.orders) > 1 and root > LARGEST_CHOSEN_ROOT, bic
+
     if task.warm and task.warm[0] in task.orders:
         order, free = task.warm
         if len(free) == 2 + sum(order) + len(task.data):
-            found[order] = _search(task, order, [free])
-            if found[order].converged and not task.cold:
-                return found[order]
+            kept = found[order] = _search(task, order, [free])
+            if not (task.cold or any(rank(kept)[:2]) or lead_root(kept.psi) > LARGEST_ROOT):
+                return kept
     least = min(map(sum, task.orders))
     for order in sorted(task.orders, key=sum):
         if (
@@ -151,13 +168,13 @@ def moving_scale(dynamics: Dynamics, shocks: Array) -> Scale:
     """The fitted σ and ν, unless BIC prefers a scale that follows the recent shocks."""
     least = LEAST_SCALE * dynamics.sigma
     first = max(float(np.abs(shocks[:24]).mean()), least)
-    best = Scale(dynamics.sigma, 0.0, dynamics.nu)
+    best = Scale(dynamics.sigma, 0.0, dynamics.nu, dynamics.loglik)
     to_beat = dynamics.loglik + math.log(len(shocks)) / 2
     for rate in SCALE_RATES:
         for nu in SCALE_NUS:
             loglik = kernels.moving_loglik(shocks, first**2, nu, rate, least**2)
             if loglik > to_beat:
-                best, to_beat = Scale(first, rate, nu), loglik
+                best, to_beat = Scale(first, rate, nu, loglik), loglik
     return best
 
 
@@ -168,3 +185,13 @@ def random_walk(values: Array) -> tuple[Dynamics, Scale]:
     walk = Dynamics(none, none, 1.0, sigma, nu, none, 0.0, True, none)
     walk = dataclasses.replace(walk, loglik=kernels.moving_loglik(steps, sigma**2, nu, 0.0, 0.0))
     return walk, moving_scale(walk, steps)
+
+
+def beats_walk(task: Task, dynamics: Dynamics, scale: Scale) -> bool:
+    """By twice BIC's penalty, when both have a moving scale.
+
+    With a fixed scale, a spell of high volatility passes for a bubble, and on real prices the
+    moves that such a fit predicts do not come.
+    """
+    gain = scale.loglik - random_walk(task.data[0, task.burn - 1 :])[1].loglik
+    return gain > (1 + sum(dynamics.order)) * math.log(task.data.shape[1])

@@ -1,13 +1,22 @@
 """The two stages, from a panel to a fit."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from estimators.common_bubble import counts, inference, warm
-from estimators.common_bubble.dynamics import Dynamics, Order, Scale, Task, fit_all, random_walk
+from estimators.common_bubble import anchor, counts, inference, warm
+from estimators.common_bubble.dynamics import (
+    Dynamics,
+    Order,
+    Scale,
+    Task,
+    beats_walk,
+    fit_all,
+    random_walk,
+)
 from estimators.common_bubble.fit import CommonBubbleFit
 from estimators.common_bubble.projection import (
     Projection,
@@ -15,6 +24,7 @@ from estimators.common_bubble.projection import (
     principal_loadings,
     scaled_steps,
 )
+from estimators.common_bubble.run_up import autocorrelation
 from estimators.common_bubble.sup_adf import critical_values
 from estimators.core.alignment import earlier_loadings
 from estimators.core.checks import DataError
@@ -22,6 +32,7 @@ from estimators.core.compiled import Array, dense
 from estimators.core.model import Map
 
 SERIES_PER_TASK = 12
+SEED = 0  # of paths and bootstraps: they only integrate, so no result should vary with a seed
 NO_REMAINDER = 1e-6  # in spreads of differences: the factors explain the series exactly
 
 Fitted = tuple[Dynamics, Scale]
@@ -40,14 +51,18 @@ def candidate_orders(model: Any) -> list[Order]:
 def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -> CommonBubbleFit:
     series, rows = list(panel.columns), dense(panel)
     scales, steps = scaled_steps(rows, series)
-    projection = _projection(model, series, scales, steps, start)
+    unit = anchor.unit(scales, series, start)
+    projection = _projection(model, series, unit * scales, steps, start)
     values, count = projection.run(rows, *projection.start()), len(projection.explained)
     factors = values[:count, ~np.isnan(values[0])]
     remainders = [line[~np.isnan(line)] for line in values[count:]]
-    modelled = np.array([model.idiosyncratic and np.ptp(v) > NO_REMAINDER for v in remainders])
+    modelled = np.array(
+        [model.idiosyncratic and unit * np.ptp(v) > NO_REMAINDER for v in remainders]
+    )
 
     orders = candidate_orders(model)
     burn = 1 + max(sum(order) for order in orders) + model.cross_lags
+    n_rows = factors.shape[1] - burn
     before = start.constants["warm"] if start is not None else {"factors": [], "series": {}}
     starts = [*before["factors"], *[None] * count][:count]
     tasks = [
@@ -67,6 +82,7 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         found.get(name) or random_walk(line) for name, line in zip(series, remainders, strict=True)
     ]
 
+    searched = [*tasks, *(own[name] if name in found else None for name in series)]
     pairs = list(zip(common, tasks, strict=True))
     clusters = np.array(
         [inference.extreme_clustering(one.shocks(task.data)[burn:]) for one, task in pairs]
@@ -78,11 +94,15 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         params={"loadings": projection.loadings, **_by_factor(model, common)},
         std_errors=_by_factor(model, [inference.standard_errors(*pair) for pair in pairs]),
         constants={
-            "scales": scales,
+            "scales": projection.scales,
             "explained": projection.explained,
             "modelled": modelled,
+            "predictable": _predictable(model, searched, fitted, count),
+            "offsets": anchor.offsets(factors[:, -1], panel, start),
+            "autocorrelations": np.array([autocorrelation(v) for v in (*factors, *remainders)]),
+            "path_seed": SEED,
             "components": _by_component(model, fitted),
-            "critical": np.array([critical_values(f, *windows, abs(seed)) for f in factors]),
+            "critical": np.array([critical_values(f, *windows, SEED) for f in factors]),
             "warm": {
                 "factors": [warm.to_store(*pair, starts[k]) for k, pair in enumerate(pairs)],
                 "series": {
@@ -96,9 +116,10 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
             "cluster_length": clusters[:, 0].copy(),
             "cluster_p_value": clusters[:, 1].copy(),
         },
-        loglik=sum(one.loglik for one in common),
+        # In spreads of differences whatever the unit, so that warm and cold fits compare.
+        loglik=sum(one.loglik - n_rows * math.log(unit) for one in common),
         n_params=sum(len(one.free) for one in common),
-        n_rows=factors.shape[1] - burn,
+        n_rows=n_rows,
         converged=all(one.converged for one in common),
         seed=seed,
     )
@@ -127,6 +148,19 @@ def _fit_components(
     done = [one for batch in map(fit_all, [factors, *batches]) for one in batch]
     own = zip(series, done[len(factors) :], strict=True)
     return done[: len(factors)], {name: one for name, one in own if one[0].converged}
+
+
+def _predictable(
+    model: Any, tasks: list[Task | None], fitted: list[Fitted], count: int
+) -> np.ndarray:
+    """Which components are forecast by their own dynamics. Cross lags tie the factors together."""
+    flags = [
+        task is not None and (not model.fallback or beats_walk(task, *one))
+        for task, one in zip(tasks, fitted, strict=True)
+    ]
+    if model.cross_lags:
+        flags[:count] = [any(flags[:count])] * count
+    return np.array(flags)
 
 
 def _with_lags(factors: Array, index: int, model: Any) -> Array:

@@ -7,12 +7,13 @@ import numpy as np
 from estimators.common_bubble import kernels
 from estimators.common_bubble.component import Parts
 from estimators.common_bubble.dynamics import LEAST_SCALE
+from estimators.common_bubble.forecast import forecast
 from estimators.common_bubble.run_up import HISTORY
 from estimators.common_bubble.signals import bubble_signals
 from estimators.common_bubble.sup_adf import sup_adf
 from estimators.core.compiled import Array, dense
 from estimators.core.filter import Filter
-from estimators.core.forecast import Forecast, SampledForecast
+from estimators.core.forecast import Forecast
 from estimators.core.signals import DEFAULT_BUDGET, Signal
 
 QUANTITIES = (
@@ -78,6 +79,7 @@ class CommonBubbleFilter(Filter):
         for k in range(self._count if history.size else 0):
             factor, columns = dense(history[k]), estimates[:, k].T
             columns[0], columns[1], columns[3] = factor[places], path[:, k, 0, 0], path[:, k, 2, 0]
+            columns[:2] += self._parts.offsets[k]
             columns[2] = columns[0] - columns[3]
             for row, memory in enumerate(path[:, k]):
                 estimates[row, k, 4:6] = self._parts.components[k].probabilities(
@@ -89,20 +91,7 @@ class CommonBubbleFilter(Filter):
         return estimates.reshape(len(rows), len(self.names))
 
     def _forecast(self, horizon: int) -> Forecast:
-        memory, history = self.state["memory"], self.state["factors"]
-        pairs = zip(self._parts.components, memory, strict=True)
-        paths = np.array([component.forecast(own, horizon) for component, own in pairs])
-        factors, series = paths[: self._count], paths[self._count :]
-        for step in range(horizon if history.size else 0):
-            for other, lag in np.ndindex(self._cross.shape[1:]):
-                back = step - 1 - lag
-                past = history[other, max(back, -history.shape[1])] if back < 0 else None
-                lagged = factors[other, back] if past is None else past
-                factors[:, step] += self._cross[:, other, lag, np.newaxis] * lagged
-        for loadings, factor in zip(self._parts.projection.loadings.T, factors, strict=True):
-            series += loadings[:, np.newaxis, np.newaxis] * factor
-        series = series.T * self._parts.projection.scales
-        return SampledForecast(series[-1].copy(), series[:-1])
+        return forecast(self._parts, self.state, self._cross, horizon)
 
     def signals(self, budget: float = DEFAULT_BUDGET) -> list[Signal]:
         return bubble_signals(self, self._parts, budget)

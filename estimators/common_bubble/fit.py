@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from estimators.common_bubble.component import Parts
+from estimators.common_bubble.dynamics import LARGEST_ROOT, lead_root
 from estimators.common_bubble.filter import CommonBubbleFilter
 from estimators.core.fit import Fit
 
@@ -32,6 +34,21 @@ class CommonBubbleFit(Fit):
         """How many factors are stochastic trends. None in a panel too small to tell."""
         return self.diagnostics["trends"]
 
+    def problem(self) -> str | None:
+        if problem := super().problem():
+            return problem
+        for factor, psi in zip(self.factors, self.params["psi"], strict=True):
+            if (root := lead_root(psi)) > LARGEST_ROOT:
+                return (
+                    f"the leads of {factor} have a root of {root:.3f}, which takes the price level "
+                    'itself for a bubble: leave `lags` and `leads` at "auto"'
+                )
+        return None
+
+    def warnings(self) -> list[str]:
+        problem = None if super().problem() else self.problem()
+        return [f"This fit should not be used: {problem}."] if problem else []
+
     def extreme_clustering(self) -> pd.DataFrame:
         """Do large residuals come in runs? Wrong orders and moving volatility both cause that."""
         columns = {
@@ -58,6 +75,7 @@ class CommonBubbleFit(Fit):
             explosive=np.where(self.orders["leads"] > 0, "yes", "no"),
             explained=self.constants["explained"],
             scale_rate=self.constants["components"]["scale_rate"][: len(self.factors)],
+            forecast=np.where(Parts(self).predictable[: len(self.factors)], "model", "random walk"),
         ).rename(columns={"scale_rate": "scale rate"})
         trends = "" if self.trends is None else f" (stochastic trends: {self.trends})"
         tables = {

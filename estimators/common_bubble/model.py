@@ -22,6 +22,7 @@ class CommonBubble(Model, frozen=True, kw_only=True):
     """
 
     fit_type: ClassVar[Any] = CommonBubbleFit
+    alert_kinds: ClassVar[tuple[str, ...]] = ("bubble",)
 
     factors: Annotated[int, msgspec.Meta(ge=1)] | Literal["auto"] = "auto"
     lags: Count | Literal["auto"] = "auto"
@@ -38,6 +39,8 @@ class CommonBubble(Model, frozen=True, kw_only=True):
     min_window: Window = 24
     max_window: Window = 2000
     """The shortest and longest stretch of rows in the sup ADF statistic."""
+    fallback: bool = True
+    """Whether a component is forecast as a random walk unless its dynamics clearly beat one."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

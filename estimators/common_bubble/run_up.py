@@ -22,6 +22,7 @@ LIMIT = 2.0  # in usual steps: what one step can count for
 FAST, SLOW = 0.8, 0.92  # ψ of bubbles that double in 3 and in 8 rows
 SLOW_HANDICAP = 0.25  # a longer memory reaches higher scores by chance
 SPREAD_MEMORY = 0.93
+AVERAGED = 0.25  # the autocorrelation of the steps of a random walk's averages (Working 1960)
 
 CHANCES = np.array([0.9, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 3e-4, 1e-4])
 THRESHOLDS = np.array([1.36, 2.0, 2.4, 2.61, 2.78, 2.96, 3.08, 3.27, 3.45, 3.62, 3.71])
@@ -68,6 +69,38 @@ def run_up(values: Array, ends: np.ndarray) -> Array:
             slow /= math.sqrt(spread * _variance(SLOW, n))
             scores[k] = max(fast, slow - SLOW_HANDICAP) * SLOW ** float(silent)
     return scores
+
+
+@kernel
+def last_scores(paths: Array, autocorrelations: Array) -> Array:
+    """The score of each path's last row, once its steps are rid of that autocorrelation."""
+    scores, whitened = np.empty(len(paths)), np.empty(paths.shape[1])
+    end = np.full(1, paths.shape[1] - 1)
+    for k in range(len(paths)):
+        last, last_step, carried = math.nan, 0.0, 0.0
+        for t in range(paths.shape[1]):
+            step = paths[k, t] - last
+            if not math.isnan(paths[k, t]):
+                last = paths[k, t]
+            if abs(step) > NO_MOVE:
+                carried, last_step = carried + autocorrelations[k] * last_step, step
+            whitened[t] = paths[k, t] - carried
+        scores[k] = run_up(whitened, end)[0]
+    return scores
+
+
+def autocorrelation(values: Array) -> float:
+    """Of the steps' ranks, if it is significantly positive.
+
+    No more is taken out than averaging explains, since past bubbles raise it too.
+    """
+    steps = np.diff(values)
+    steps = steps[np.abs(steps) > NO_MOVE]
+    if len(steps) < LEAST_STEPS:
+        return 0.0
+    ranks = steps.argsort(kind="stable").argsort() - (len(steps) - 1) / 2
+    found = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks))
+    return min(found, AVERAGED) if found * math.sqrt(len(steps)) > 1.64 else 0.0
 
 
 @kernel

@@ -8,7 +8,7 @@ The draws are made once. A row changes one shock per path, so it costs no more t
 paths, and the answers are smooth in u. Everything is in units of the shocks' scale.
 """
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,18 +32,6 @@ def lead_weights(psi: Array, length: int) -> Array:
     for _ in range(1, length):
         gamma.append(sum(a * b for a, b in zip(leads, reversed(gamma), strict=False)))
     return np.array(gamma)
-
-
-@dataclass(frozen=True)
-class Outlook:
-    crash_probability: float
-    """That the bubble loses more than half on the next row."""
-    shock_probability: float
-    """That a shock above the stated size lands within the stated horizon."""
-    shock: float
-    """The expected size of the largest shock that drives the bubble."""
-    rows_to_peak: int
-    """The median wait for that shock."""
 
 
 class Sampler:
@@ -112,12 +100,15 @@ class Sampler:
         crashes = self.future(solved, 1)[0] < recent[0] / 2
         return min(1.0, float((weights * crashes).sum())), min(1.0, float((weights * lands).sum()))
 
-    def outlook(self, recent: Array, size: float, horizon: int) -> Outlook:
+    def rows_to_peak(self, recent: Array) -> int:
+        """The median wait for the shock that adds most to the bubble."""
         solved, weights = self.weigh(recent)
-        paths = np.arange(len(solved))
-        shocks = self.shocks.copy()
-        shocks[self.position, paths] = solved
-        driver = (self.gamma[:, np.newaxis] * shocks).argmax(axis=0)
-        wait = np.searchsorted(np.cumsum(np.bincount(driver, weights)), 0.5)
-        shock = float((weights * shocks[driver, paths]).sum())
-        return Outlook(*self.probabilities(recent, size, horizon), shock, int(wait))
+        rival, rival_part = self._drivers
+        driver = np.where(self.effect[0] * solved >= rival_part, self.position, rival)
+        return int(np.searchsorted(np.cumsum(np.bincount(driver, weights)), 0.5))
+
+    @cached_property
+    def _drivers(self) -> tuple[np.ndarray, Array]:
+        """Among each path's drawn shocks, the one that adds most, and what it adds."""
+        parts = self.gamma[:, np.newaxis] * self.shocks
+        return parts.argmax(axis=0), parts.max(axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.common_bubble.component import Parts
 from estimators.common_bubble.detection import Detector, Finding
 from estimators.common_bubble.run_up import FAST, SLOW
-from estimators.common_bubble.sampler import Outlook, Sampler
+from estimators.common_bubble.sampler import Sampler
 from estimators.common_bubble.sup_adf import CHANCES, sup_adf
 from estimators.core.compiled import Array, dense
 from estimators.core.filter import Filter
@@ -26,7 +26,7 @@ TYPICAL_NU, TYPICAL_PATHS = 3.0, 4000
 def bubble_signals(live: Filter, parts: Parts, budget: float) -> list[Signal]:
     if not 0 < budget < 1:
         raise ValueError(f"the budget must be a probability between 0 and 1, not {budget}")
-    fit, factors, projection = live.fit, live.state["factors"], parts.projection
+    fit, factors = live.fit, live.state["factors"]
     if not factors.size:
         return []
     end, windows = np.array([factors.shape[1] - 1]), (fit.model.min_window, fit.model.max_window)
@@ -35,10 +35,7 @@ def bubble_signals(live: Filter, parts: Parts, budget: float) -> list[Signal]:
         float(np.interp(statistic, critical, CHANCES, left=1.0))
         for statistic, critical in zip(statistics, fit.constants["critical"], strict=True)
     ]
-    watched = fit.constants["modelled"]
-    detector = Detector(
-        live.state["recent"], projection.loadings, projection.explained, watched, tails
-    )
+    detector = Detector(dense(live.state["recent"]), parts, fit.constants["modelled"], tails)
     return [_signal(live, parts, finding, statistics) for finding in detector.findings(budget)]
 
 
@@ -49,35 +46,33 @@ def _signal(live: Filter, parts: Parts, finding: Finding, statistics: list[float
         return Signal("bubble", subject, "hold", message, {"run_up": finding.score})
 
     rows, rise = _rise(finding.sign * live.state["recent"][k])
-    basis, distance, outlook = _outlook(live, parts, finding, rows, rise)
+    model, memory = live.fit.model, live.state["memory"][k]
+    basis, distance, wait = _outlook(parts, memory, finding, rows, rise)
+    crash, shock = parts.components[k].probabilities(memory, model.shock_size, model.shock_horizon)
     series, scales = live.fit.series, parts.projection.scales
-    if k < parts.count:
-        exposures = finding.sign * parts.projection.loadings[:, k]
-    else:
-        exposures = 1.0 * (np.arange(len(series)) == k - parts.count)
+    exposures = finding.sign * parts.exposures[:, k]
     exposed = [i for i in np.argsort(-exposures, kind="stable")[:MOST_EXPOSED] if exposures[i] > 0]
     evidence: dict[str, Any] = {
         "rows_since_start": rows,
         "above_fundamental": distance,
-        "crash_probability": outlook.crash_probability,
-        "rows_to_peak": outlook.rows_to_peak,
+        "crash_probability": crash,
+        "rows_to_peak": wait,
         "most_exposed": [series[i] for i in exposed],
         "exposures": [float(distance * exposures[i] * scales[i]) for i in exposed],
         "basis": basis,
-        "shock_probability": outlook.shock_probability,
+        "shock_probability": shock,
         "run_up": finding.score,
     }
     if k < parts.count and not math.isnan(statistics[k]):
         evidence["bsadf"] = statistics[k]
-    bubble = f"a bubble of its own for {rows} rows"
-    if k < parts.count:
-        *others, last = evidence["most_exposed"][:MOST_NAMED]
-        names = f"{', '.join(others)} and {last}" if others else last
-        bubble = f"a bubble for {rows} rows, felt most in {names}"
-    message = (
-        f"{subject} has shown signs of {bubble}, "
-        f"with the chance of a crash on the next row at {outlook.crash_probability:.0%}."
-    )
+    pace = "explosively" if finding.level == "alert" else "unusually fast"
+    *others, last = evidence["most_exposed"][:MOST_NAMED]
+    if k >= parts.count:
+        message = f"{subject} is rising {pace}, apart from the other series."
+    elif others:
+        message = f"Prices are rising {pace} together, led by {', '.join(others)} and {last}."
+    else:
+        message = f"{last} is rising {pace}."
     return Signal("bubble", subject, finding.level, message, evidence)
 
 
@@ -90,24 +85,28 @@ def _rise(path: Array) -> tuple[int, float]:
 
 
 def _outlook(
-    live: Filter, parts: Parts, finding: Finding, rows: int, rise: float
-) -> tuple[str, float, Outlook]:
-    """Where the view comes from, the distance above the fundamental value, and what lies ahead.
+    parts: Parts, memory: Array, finding: Finding, rows: int, rise: float
+) -> tuple[str, float, int]:
+    """Where the view comes from, the distance above the fundamental value, and the rows to peak.
 
     A fit to rows without a bubble has no leads, and would call the first one harmless. Then the
     whole rise is taken as the bubble of a model with one typical lead.
     """
-    model, component = live.fit.model, parts.components[finding.component]
-    memory = live.state["memory"][finding.component].copy()
+    component, memory = parts.components[finding.component], memory.copy()
     memory[2] *= finding.sign
-    scale, shock = math.sqrt(memory[0, 1]), (model.shock_size, model.shock_horizon)
+    scale = math.sqrt(memory[0, 1])
     can_run_up = component.psi.sum() > LEAST_LEAD and component.nu <= LARGEST_NU
     if can_run_up and memory[2, 0] > LEAST_BUBBLE * scale:
-        return "fit", float(memory[2, 0]), component.outlook(memory, *shock)
-    sampler = _typical(FAST if rows < FAST_RISE else SLOW, model.shock_horizon)
-    return "run-up", rise, sampler.outlook(np.array([min(rise / scale, 1e100)]), *shock)
+        return "fit", float(memory[2, 0]), component.rows_to_peak(memory)
+    size = round(math.log(min(max(rise / scale, 1.0), 1e4)), 1)
+    return "run-up", rise, _typical_wait(FAST if rows < FAST_RISE else SLOW, size)
 
 
-@functools.lru_cache(maxsize=4)
-def _typical(psi: float, horizon: int) -> Sampler:
-    return Sampler(np.array([psi]), TYPICAL_NU, max(1, horizon), TYPICAL_PATHS, 0)
+@functools.cache
+def _typical_wait(psi: float, log_size: float) -> int:
+    return _typical(psi).rows_to_peak(np.array([math.exp(log_size)]))
+
+
+@functools.cache
+def _typical(psi: float) -> Sampler:
+    return Sampler(np.array([psi]), TYPICAL_NU, 1, TYPICAL_PATHS, 0)

@@ -144,13 +144,9 @@ def test_a_first_bubble_has_evidence_though_the_fit_has_no_leads():
     assert evidence["basis"] == "run-up"
     assert 6 <= rows <= 18
     assert evidence["exposures"] == pytest.approx(list(panel.diff(rows).iloc[-1][named]), rel=0.2)
-    assert evidence["crash_probability"] == pytest.approx(
-        1 - (0.8 if rows < 10 else 0.92) ** 3, abs=0.05
-    )
+    assert evidence["crash_probability"] == evidence["shock_probability"] == 0
     assert signal.message == (
-        f"factor.1 has shown signs of a bubble for {rows} rows, felt most in {named[0]}, "
-        f"{named[1]} and {named[2]}, with the chance of a crash on the next row at "
-        f"{evidence['crash_probability']:.0%}."
+        f"Prices are rising explosively together, led by {named[0]}, {named[1]} and {named[2]}."
     )
 
 

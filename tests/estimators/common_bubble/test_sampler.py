@@ -41,8 +41,8 @@ def test_there_is_nothing_to_crash_below_the_fundamental(one_lead):
 
 
 def test_a_huge_bubble_waits_a_geometric_time_for_its_peak():
-    outlook = Sampler(np.array([0.95]), 3.0, 12, 4000, 0).outlook(np.array([1e4]), 8, 12)
-    assert outlook.rows_to_peak == stats.geom(1 - 0.95**3, loc=-1).median()
+    wait = Sampler(np.array([0.95]), 3.0, 12, 4000, 0).rows_to_peak(np.array([1e4]))
+    assert wait == stats.geom(1 - 0.95**3, loc=-1).median()
 
 
 @pytest.mark.parametrize(
