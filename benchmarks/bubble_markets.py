@@ -1,83 +1,56 @@
-"""The default alerts on real prices, through `comove run`."""
+"""The default `bubble` warnings on real prices, in levels and in logs."""
 
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
+from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
-from arch.data import nasdaq, sp500
 
+from benchmarks.bubble_crashes import FILES, UNSCORED, counts, monthly, scores
+from benchmarks.bubble_history import LEVELS, episodes
 from benchmarks.bubble_panels import show
 from benchmarks.parts import REFERENCE
+from estimators import CommonBubble
+from estimators.crash_risk.levels import ALERT, WATCH
 
-CURRENCIES = ["EXSZUSx", "EXJPUSx", "EXUSUKx", "EXCAUSx"]
-MONITOR = """
-[monitors.{name}]
-series = ["{name}.*"]
-every = "{every}"
-model = {{ kind = "common-bubble" }}
-forecast = {{ horizon = 1 }}
-"""
+REFIT_EVERY = 60
+MODEL = CommonBubble(max_order=0)  # orders play no part in a signal's level
 
 
-def markets() -> dict[str, tuple[str, pd.DataFrame]]:
-    def read(name: str, **options: list[int]) -> pd.DataFrame:
-        return pd.read_csv(REFERENCE / name, index_col=0, parse_dates=True, **options)
-
-    oil, macro = read("prices/oil-daily.csv"), read("macro/fred-md-2022-04.csv", skiprows=[1])
-    indices = pd.DataFrame({"sp500": sp500.load()["Close"], "nasdaq": nasdaq.load()["Close"]})
-    return {
-        "oil": ("1mo", oil),
-        "energy": ("1mo", read("prices/energy-stocks-monthly.csv")),
-        "oil-weekly": ("1w", oil),
-        "indices-weekly": ("1w", indices),
-        "indices-daily": ("1d", indices.loc["2016":]),
-        "sp500-means": ("1mo", macro[["S&P 500"]].dropna()),
-        "currency-means": ("1mo", macro[CURRENCIES].loc["1974":].dropna()),
-    }
+def markets() -> Iterator[tuple[str, pd.DataFrame]]:
+    for market in FILES:
+        yield market, monthly(market)
+    for market, file in [("oil", "prices/oil-daily"), ("S&P means", "history/sp500-monthly-means")]:
+        prices = pd.read_csv(REFERENCE / f"{file}.csv", index_col=0, parse_dates=True)
+        yield market, prices.resample("MS").last()
 
 
-def run(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The alerts and the estimates of one run with a monitor for each market."""
-    config, files = 'name = "markets"\n[dask]\nworkers = 1\n', []
-    for name, (every, prices) in markets().items():
-        files += ["--input", str(folder / f"{name}.csv")]
-        prices.add_prefix(f"{name}.").to_csv(files[-1], index_label="date")
-        config += MONITOR.format(name=name, every=every)
-    (folder / "markets.toml").write_text(config)
-    command = [Path(sys.executable).with_name("comove"), "run", folder / "markets.toml"]
-    subprocess.run([*command, *files, "--out", folder / "out"], check=True, stdout=subprocess.PIPE)
-    alerts = pd.read_parquet(folder / "out/alerts")
-    return alerts[alerts["kind"] == "bubble"], pd.read_parquet(folder / "out/estimates")
-
-
-def summary(alerts: pd.DataFrame, times: pd.Series) -> dict[str, object]:
-    covered, in_2008, alerted = pd.Series(False, times.index), "", []
-    for _, events in alerts[alerts["subject"] == "factor.1"].groupby("id"):
-        opened, closed = events["time"].min(), events["time"][events["state"] == "closed"]
-        during = (times >= opened) & (times < closed.min() if len(closed) else True)
-        covered |= during
-        if (times[during].dt.strftime("%Y-%m") == "2008-06").any():
-            in_2008 = f"{opened:%Y-%m} to {times[during].max():%Y-%m}"
-        alerted += [f"{time:%Y-%m}" for time in events["time"][events["level"] == "alert"][:1]]
-    others = alerts[alerts["subject"] != "factor.1"]
-    return {
-        "rows": len(times),
-        "covered": f"{covered.mean():.0%}",
-        "episodes": alerts["id"][alerts["subject"] == "factor.1"].nunique(),
-        "open in June 2008": in_2008,
-        "alerts": ", ".join(alerted),
-        "other subjects: episodes": others["id"].nunique(),
-        "of them alerts": others["id"][others["level"] == "alert"].nunique(),
-    }
+def open_levels(panel: pd.DataFrame) -> pd.DataFrame:
+    """The level of the open episode on `factor.1` and on each series."""
+    subjects, fit = pd.Index(["factor.1", *panel]), None
+    levels = np.zeros((len(panel), len(subjects)), int)
+    for first in range(UNSCORED, len(panel), REFIT_EVERY):
+        known = panel.loc[:, panel[:first].count() >= CommonBubble().least_values()]
+        fit = MODEL.fit(known[:first], start=fit)
+        live = fit.filter()
+        for row, values in enumerate(known.to_numpy()[first : first + REFIT_EVERY], first):
+            live.advance([values])
+            for signal in live.signals():
+                if signal.subject in subjects:
+                    levels[row, subjects.get_loc(signal.subject)] = LEVELS[signal.level]
+    return pd.DataFrame(episodes(levels), panel.index, subjects)
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        alerts, estimates = run(Path(folder))
-    table = {
-        name: summary(alerts[alerts["monitor"] == name], rows["time"].drop_duplicates())
-        for name, rows in estimates.groupby("monitor", observed=True)
-    }
-    show("Episodes on factor.1 in real prices", pd.DataFrame(table).T)
+    table = {}
+    for market, prices in markets():
+        for transform, panel in (("level", prices), ("log", np.log(prices))):
+            levels = open_levels(panel)
+            common = levels.pop("factor.1")
+            alerted = common.index[(common == ALERT) & (common.shift() != ALERT)]
+            on = levels.clip(lower=common, axis=0).to_numpy() >= WATCH
+            table[f"{market}, {transform}"] = {
+                "Common episode open": f"{(common[UNSCORED:] >= WATCH).mean():.0%}",
+                "Common alerts": ", ".join(alerted.strftime("%Y-%m")),
+                **scores([counts(prices, on)]),
+            }
+    show("Bubble watches. A series counts its own and the common one", pd.DataFrame(table).T)

@@ -88,6 +88,8 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         [inference.extreme_clustering(one.shocks(task.data)[burn:]) for one, task in pairs]
     )
     windows = model.min_window, model.max_window
+    rhos = np.array([autocorrelation(line) for line in (*factors, *remainders)])
+    critical = [critical_values(line, *windows, SEED, rhos[k]) for k, line in enumerate(factors)]
     return CommonBubbleFit(
         model=model,
         frame=panel,
@@ -99,10 +101,10 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
             "modelled": modelled,
             "predictable": _predictable(model, searched, fitted, count),
             "offsets": anchor.offsets(factors[:, -1], panel, start),
-            "autocorrelations": np.array([autocorrelation(v) for v in (*factors, *remainders)]),
+            "autocorrelations": rhos,
             "path_seed": SEED,
             "components": _by_component(model, fitted),
-            "critical": np.array([critical_values(f, *windows, SEED) for f in factors]),
+            "critical": np.array(critical),
             "warm": {
                 "factors": [warm.to_store(*pair, starts[k]) for k, pair in enumerate(pairs)],
                 "series": {

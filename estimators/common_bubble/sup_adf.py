@@ -7,7 +7,7 @@ import numpy as np
 from estimators.core.compiled import Array, dense, kernel
 
 DRAWS, _LANES = 2000, 250
-_PLACES = tuple(range(0, 7 * _LANES, _LANES))
+_PLACES = tuple(range(0, 8 * _LANES, _LANES))
 CHANCES = np.array([0.5, 0.3, 0.2, 0.15, 0.1, 0.05, 0.025, 0.01, 0.005])
 """The tail probabilities, for a single row, whose critical values a fit keeps."""
 
@@ -51,29 +51,31 @@ def sup_adf(values: Array, ends: np.ndarray, least: int, most: int) -> Array:
     return statistics
 
 
-def critical_values(values: Array, least: int, most: int, seed: int) -> Array:
+def critical_values(values: Array, least: int, most: int, seed: int, rho: float = 0.0) -> Array:
     """At `CHANCES`, from walks that keep the past steps' drift and sizes but not their signs.
 
     The sizes stay in their order (Harvey, Leybourne, Sollis and Taylor 2016), so that volatility
-    that has risen with the price is part of what is usual.
+    that has risen with the price is part of what is usual. The walks' steps have the
+    autocorrelation `rho`.
     """
     steps = np.diff(values)[-most:]
     steps = np.resize(steps, max(least, len(steps)))
     coins = np.random.default_rng(seed).integers(0, 256, (DRAWS, len(steps) // 8 + 1), np.uint8)
     centred, drift = dense(steps - steps.mean()), steps.mean()
+    centred[1:] -= rho * centred[:-1]
     parts = coins.reshape(-1, _LANES, coins.shape[1]).transpose(0, 2, 1).copy()
-    draws = np.concatenate([_redraw(centred, drift, part, least) for part in parts])
+    draws = np.concatenate([_redraw(centred, drift, rho, part, least) for part in parts])
     return np.quantile(draws, 1 - CHANCES)
 
 
 @kernel
-def _redraw(steps: Array, drift: float, coins: np.ndarray, least: int) -> Array:
+def _redraw(steps: Array, drift: float, rho: float, coins: np.ndarray, least: int) -> Array:
     """`sup_adf` of one walk for each column of `coins`, whose bits are the steps' signs.
 
     The walks go backwards abreast, and their sums lie at fixed distances in one array. That lets
     the compiler work on several at once.
     """
-    level, sx, sy, sxx, sxy, syy, best = _PLACES
+    last, level, sx, sy, sxx, sxy, syy, best = _PLACES
     sums = np.empty(best + _LANES)
     for k in range(len(sums)):
         sums[k] = 0.0 if k < best else -math.inf
@@ -81,7 +83,8 @@ def _redraw(steps: Array, drift: float, coins: np.ndarray, least: int) -> Array:
         t = len(steps) - n
         bits, mask, step = coins[t >> 3], 1 << (t & 7), steps[t]
         for k in range(_LANES):
-            y = drift + (step if bits[k] & mask else -step)
+            sums[last + k] = rho * sums[last + k] + (step if bits[k] & mask else -step)
+            y = drift + sums[last + k]
             x = sums[level + k] = sums[level + k] - y
             sums[sx + k] += x
             sums[sy + k] += y

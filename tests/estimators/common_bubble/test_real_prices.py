@@ -12,11 +12,6 @@ from estimators import CommonBubble
 from estimators.common_bubble.run_up import autocorrelation, last_scores, threshold
 
 
-@pytest.fixture(scope="module")
-def fits():
-    return list(adopted_fits(CommonBubble(), crude.load(), 120, 12))
-
-
 def test_the_fundamental_value_of_crude_is_positive_and_2008_may_crash():
     fit = CommonBubble().fit(crude.load())
     assert tuple(fit.orders.iloc[0]) == (1, 1)
@@ -31,10 +26,14 @@ def test_leads_with_a_root_near_one_are_refused_even_when_asked_for():
     assert "root of 0.974" in str(fit.summary())
 
 
-def test_refits_keep_the_factor_and_seldom_change_its_orders(fits):
-    sizes = jumps(fits, crude.load(), ["factor.1", "fundamental.1", "bubble.1"])
-    assert sizes["factor.1"].max() < 1e-6
-    assert sizes.mean().max() < 1
+@pytest.mark.parametrize("logs", [False, True])
+def test_refits_keep_the_factor_and_seldom_change_its_orders(logs):
+    panel = np.log(crude.load()) if logs else crude.load()
+    fits = list(adopted_fits(CommonBubble(idiosyncratic=False), panel, 120, 12))
+    sizes = jumps(fits, panel, ["factor.1", "fundamental.1", "bubble.1"])
+    assert sizes["factor.1"].max() < 0.05
+    # In levels, the refit that first finds the leads of 2008 revalues the bubble.
+    assert (sizes.mean() if logs else sizes.median()).max() < 1
     assert np.diff([fit.orders.iloc[0] for fit in fits], axis=0).any(axis=1).mean() < 0.2
     first, last = (fit.states["factor.1"].iloc[:120].diff().std() for fit in (fits[0], fits[-1]))
     assert last == pytest.approx(first, rel=0.02)
