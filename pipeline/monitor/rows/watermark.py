@@ -20,7 +20,7 @@ class Watermark(msgspec.Struct, kw_only=True):
     """Whether the newest tick was near the present when it came. Only then does the clock count."""
 
     def wake(self, record: Wake) -> None:
-        self._learn(record.inputs)
+        self.inputs = dict(record.inputs)  # fewer, if a topic was made again
         self.idle.clear()
 
     def along(self, batch: Batch, progress: Integers, patience: int) -> Integers:
@@ -60,8 +60,14 @@ class Watermark(msgspec.Struct, kw_only=True):
             self.time = max(self.time, min(idle.clock for idle in records) - patience)
         return all(idle.because == "flush" for idle in records)
 
+    def laggards(self, lead: int) -> list[str]:
+        """The partitions that keep it over `lead` behind the newest tick."""
+        goal = max(self.progress.values(), default=NEVER) - lead
+        behind = [name for name in self._busy() if self.progress.get(name, NEVER) < goal]
+        return behind if self.time < goal else []
+
     def _learn(self, inputs: dict[str, int]) -> None:
-        # Topics only gain partitions, so a smaller count comes from a router that has yet to hear.
+        # A router that has yet to hear of new partitions gives a smaller count.
         self.inputs = {topic: max(n, self.inputs.get(topic, 0)) for topic, n in inputs.items()}
 
     def _partitions(self) -> list[str]:

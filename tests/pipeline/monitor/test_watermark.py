@@ -3,6 +3,7 @@ import pandas as pd
 from connectors import journal
 from connectors.messages import Row
 from connectors.ticks import SECOND
+from pipeline.monitor.rows.watermark import Watermark
 from tests.pipeline.monitor.driver import NOW, Driver, ns, settings
 
 
@@ -82,3 +83,14 @@ def test_a_producer_whose_clock_runs_fast_closes_no_row_early():
     at = [pd.Timestamp(NOW + k * SECOND) for k in (0, 30)]
     driver.send([("a", at[0], 1), ("fast", at[1], 1), ("b", at[0], 2)], clock=NOW + SECOND // 2)
     assert closed(driver) == []
+
+
+def test_a_topic_made_again_with_fewer_partitions_is_not_waited_for():
+    mark, fewer = Watermark(inputs={"t": 3}, progress={"t:0": 50, "t:1": 45}), {"t": 2}
+    assert (mark.laggards(10), mark.laggards(4)) == (["t:2"], ["t:1", "t:2"])
+    # A router that has yet to hear of a new partition does not take it away.
+    mark.rest(journal.Idle(inputs=fewer, clock=0, partitions=["t:1"], because="quiet"), SECOND)
+    assert mark.laggards(10) == ["t:2"]
+    mark.wake(journal.Wake(inputs=fewer, clock=0))
+    mark.rest(journal.Idle(inputs=fewer, clock=0, partitions=["t:1"], because="quiet"), SECOND)
+    assert (mark.time, mark.laggards(0)) == (50, [])
