@@ -15,7 +15,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from estimators.core.compiled import Array, dense
-from estimators.guard import kernels
+from estimators.guard import kernels, series
 
 DEFAULT_THRESHOLD = 14.0
 
@@ -75,9 +75,9 @@ class Guard:
         self._settings = dense([[*vars(one).values()] for one in settings]).reshape(
             len(settings), 5
         )
-        self.state = np.zeros((len(settings), kernels.FIELDS))
-        self.state[:, [kernels.LAST, kernels.QUOTE]] = np.nan
-        self.state[:, [kernels.GAIN, kernels.FALLEN]] = 1
+        self.state = np.zeros((len(settings), series.FIELDS))
+        self.state[:, [series.LAST, series.QUOTE]] = np.nan
+        self.state[:, [series.GAIN, series.FALLEN]] = 1
         if state is not None:
             self.state[: len(state)] = state
 
@@ -92,14 +92,14 @@ class Guard:
     @property
     def splice(self) -> tuple[Array, Array]:
         """Each series' gain and shift, as they stand."""
-        return self.state[:, kernels.GAIN].copy(), self.state[:, kernels.SHIFT].copy()
+        return self.state[:, series.GAIN].copy(), self.state[:, series.SHIFT].copy()
 
-    def rescale(self, series: int, ratio: float) -> None:
+    def rescale(self, column: int, ratio: float) -> None:
         """Take in a declared split: from the next row on, quotes are `ratio` times the old."""
-        line = self.state[series]
-        if not math.isnan(line[kernels.LAST]):
-            line[[kernels.GAIN, kernels.OLD_GAIN]] /= ratio
-            line[[kernels.QUOTE, kernels.SUSPECT]] *= ratio
+        line = self.state[column]
+        if not math.isnan(line[series.LAST]):
+            line[[series.GAIN, series.OLD_GAIN]] /= ratio
+            line[[series.QUOTE, series.SUSPECT]] *= ratio
 
     def copy(self) -> "Guard":
         twin = object.__new__(Guard)

@@ -1,74 +1,45 @@
-"""The guard's recursion. `estimators.guard` describes the rule.
-
-A series' state is one line of `state`. Its values there are spliced: quote · GAIN + SHIFT.
-"""
+"""The guard's verdicts on each row. `estimators.guard.guard` describes the rule."""
 
 import math
 
 import numpy as np
 
 from estimators.core.compiled import Array, kernel
-from estimators.guard.ratios import round_ratio
+from estimators.guard.series import (
+    ELAPSED,
+    FALLEN,
+    GAIN,
+    HELD,
+    INCREDIBLE,
+    LARGEST,
+    LAST,
+    LEAST_STEPS,
+    OLD_FALLEN,
+    OLD_GAIN,
+    OLD_SHIFT,
+    ORDINARY,
+    QUOTE,
+    RETURN_WITHIN,
+    REVERSIBLE,
+    SHIFT,
+    SIGNED,
+    SINCE_SUSPECT,
+    STEPS,
+    SUSPECT,
+    accept,
+    distance_between,
+    give_way,
+    is_near_zero,
+    splice,
+)
 
 PASSED, IMPLAUSIBLE, BEYOND_LIMIT, NEW_LEVEL = range(4)
 
-LAST, QUOTE, ELAPSED, STEPS, SIGNED, GAIN, SHIFT = range(7)
-"""The last good value, spliced and as quoted, the rows since, the number of steps learnt from,
-and whether a value has ever been zero or less."""
-HELD, SUSPECT, SINCE_SUSPECT, LARGEST = range(7, 11)
-"""How many quotes in succession were implausible, the last, the rows since, and the largest."""
-OLD_GAIN, OLD_SHIFT, REVERSIBLE = range(11, 14)
-"""The splice before the latest, and for how many more values the series may return to it."""
-FALLEN, OLD_FALLEN = 14, 15
-"""The product of the falls that were spliced away and may be real, now and before the latest."""
-PLAIN, LOG = 16, 19
-RECENT, USUAL, PEAK = range(3)
-"""From PLAIN for differences and from LOG for log ratios: their mean size over about 16 and 200
-steps, and the largest, fading."""
-FIELDS = 22
-
 THRESHOLD, LOW, HIGH, LOGGED, DIFFERENCED = range(5)
-"""The lines of `settings`."""
+"""The columns of `settings`."""
 
-RECENT_WEIGHT, USUAL_WEIGHT, PEAK_FADE = 0.06, 0.005, 0.97
-LEAST_STEPS = 3
 MOST_HELD = 3
-RETURN_WITHIN = 10
-INCREDIBLE = 50.0
-"""No real price is multiplied or divided by this much in one row."""
-ORDINARY = 4.0
-"""In standard deviations."""
-_SD_PER_MEAN = math.sqrt(math.pi / 2)
-
-
-@kernel
-def _deviation(line: Array, kind: int, elapsed: float) -> float:
-    """The standard deviation of a step over `elapsed` rows."""
-    size = max(line[kind + RECENT], (line[kind + RECENT] + line[kind + USUAL]) / 2)
-    return max(_SD_PER_MEAN * size * math.sqrt(elapsed), line[kind + PEAK] / 10)
-
-
-@kernel
-def _distance(line: Array, logged: bool, value: float, base: float, elapsed: float) -> float:
-    """How many standard deviations `value` is from `base`."""
-    plain = _deviation(line, PLAIN, elapsed)
-    if line[SIGNED] or base <= 0:
-        return abs(value - base) / plain
-    if value <= 0:  # it has no ratio, and counts as a fall by 95% would
-        return max(base - value, 3 * base) / plain
-    step = abs(math.log(value / base))
-    relative = step / _deviation(line, LOG, elapsed)
-    if logged:
-        return relative
-    # A rate near zero moves by large ratios, and a volume by large amounts. Neither is at fault.
-    return min(relative, max(value - base, base * step) / plain)
-
-
-@kernel
-def _is_near_zero(line: Array) -> bool:
-    """Whether the series is noise about zero, as returns are."""
-    reach = 2 * ORDINARY * _deviation(line, PLAIN, 1.0)
-    return bool(line[SIGNED] and abs(line[LAST] - line[SHIFT]) < reach)
+"""After so many implausible values in succession, the next is followed wherever it is."""
 
 
 @kernel
@@ -86,8 +57,26 @@ def _turbulence(distances: Array, series: int) -> float:
 
 
 @kernel
+def _falls_with_panel(ratios: Array, series: int) -> bool:
+    """Whether most other series fell at least a third as far, however calm this one is."""
+    if not 0 < ratios[series] < 1:
+        return False
+    others = (~np.isnan(ratios)).sum() - 1
+    return bool(2 * ((ratios <= ratios[series] ** (1 / 3)).sum() - 1) > others)
+
+
+@kernel
+def _is_among_prices(ratios: Array) -> bool:
+    """Whether all series but one at most moved by a small share, unlike returns or growth rates."""
+    steady = ((ratios > 0.8) & (ratios < 1.25)).sum()
+    return bool(steady >= max(2, (~np.isnan(ratios)).sum() - 1))
+
+
+@kernel
 def _threshold(line: Array, base: float, value: float, turbulence: float) -> float:
     """`base`, widened for a short history, a small percentage and a turbulent panel."""
+    if line[STEPS] < LEAST_STEPS:
+        return base * turbulence
     widened = base * (1 + 100 / line[STEPS] ** 2)
     if not line[SIGNED] and value > 0:
         step = math.log(value / line[LAST])
@@ -100,93 +89,35 @@ def _threshold(line: Array, base: float, value: float, turbulence: float) -> flo
 
 
 @kernel
-def _learn(line: Array, kind: int, step: float) -> None:
-    size = step / math.sqrt(line[ELAPSED])
-    if line[STEPS] > LEAST_STEPS:
-        size = min(size, 2 * ORDINARY * max(line[kind + RECENT], line[kind + USUAL]))
-    line[kind + RECENT] += max(RECENT_WEIGHT, 1 / line[STEPS]) * (size - line[kind + RECENT])
-    line[kind + USUAL] += max(USUAL_WEIGHT, 1 / line[STEPS]) * (size - line[kind + USUAL])
-    line[kind + PEAK] = max(PEAK_FADE * line[kind + PEAK], step)
-
-
-@kernel
-def _accept(line: Array, quote: float) -> float:
-    value = quote * line[GAIN] + line[SHIFT]
-    if value <= 0:
-        line[SIGNED] = 1
-    # A price that stands still says nothing about how far it goes when it moves.
-    if abs(value - line[LAST]) > 1e-12 * abs(value):
-        line[STEPS] += 1
-        _learn(line, PLAIN, abs(value - line[LAST]))
-        if not line[SIGNED]:
-            _learn(line, LOG, abs(math.log(value / line[LAST])))
-    line[LAST], line[QUOTE], line[ELAPSED], line[HELD] = value, quote, 0, 0
-    line[REVERSIBLE] = max(line[REVERSIBLE] - 1, 0)
-    return value
-
-
-@kernel
-def _splice(line: Array, quote: float, exact: bool) -> None:
-    """From here on, `quote` stands for the last good value."""
-    line[OLD_GAIN], line[OLD_SHIFT], line[REVERSIBLE] = line[GAIN], line[SHIFT], RETURN_WITHIN
-    line[OLD_FALLEN], ratio = line[FALLEN], quote / line[QUOTE]
-    positive = not line[SIGNED] and quote > 0 and line[QUOTE] > 0
-    # A unit changes a negative series by a ratio too, but noise about zero has any ratio.
-    new_unit = not _is_near_zero(line) and 0 < ratio < math.inf and round_ratio(ratio, 0.1) > 0
-    if not (positive or new_unit):
-        line[SHIFT] = line[LAST] - quote * line[GAIN]
-        return
-    # If a round ratio leaves an ordinary move, that is the best guess at the move which was lost.
-    rounded = round_ratio(ratio, ORDINARY * _deviation(line, LOG, line[ELAPSED]))
-    gain = (line[LAST] - line[SHIFT]) / quote
-    line[GAIN] = gain if exact or math.isnan(rounded) else gain * ratio / rounded
-    if 1 / INCREDIBLE < ratio < 1:
-        line[FALLEN] *= line[OLD_GAIN] / line[GAIN]
-
-
-@kernel
-def _give_way(line: Array, quote: float) -> None:
-    """Follow a series that has left its level and found no other."""
-    growth = max(line[LARGEST], abs(quote)) * line[GAIN] / _deviation(line, PLAIN, 1.0)
-    if _is_near_zero(line) and growth > 30:
-        # Returns or growth rates in a smaller unit: their level is zero in either.
-        line[GAIN], line[SHIFT] = line[GAIN] / 10.0 ** round(math.log10(growth)), 0
-        return
-    _splice(line, quote, True)
-    line[PLAIN + RECENT] *= 2
-    line[LOG + RECENT] *= 2
-
-
-@kernel
 def _judge(line: Array, setting: Array, quote: float, distance: float, turbulence: float) -> int:
     """The verdict on a quote that is far from the last good one, or follows a suspect."""
     logged, value = setting[LOGGED] > 0, quote * line[GAIN] + line[SHIFT]
     threshold = setting[THRESHOLD]
-    if line[HELD] and _is_near_zero(line):  # wider noise lands near any level now and then
+    if line[HELD] and is_near_zero(line):  # wider noise lands near any level now and then
         threshold = min(threshold, ORDINARY)
     if line[HELD]:
         suspect = line[SUSPECT] * line[GAIN] + line[SHIFT]
         moved = value
         if not line[SIGNED] and value > 0 and suspect > 0:  # measure the step at the old level
             moved, suspect = line[LAST] * value / suspect, line[LAST]
-        onward = _distance(line, logged, moved, suspect, line[SINCE_SUSPECT])
+        onward = distance_between(line, logged, moved, suspect, line[SINCE_SUSPECT])
         # A feed that is stuck repeats itself, which is no evidence of a new level.
         confirmed = quote != line[SUSPECT] or (line[HELD] >= MOST_HELD and quote != 0)
         if onward < min(distance, threshold * turbulence):
             if not confirmed and line[HELD] < RETURN_WITHIN:
                 return IMPLAUSIBLE
-            _splice(line, line[SUSPECT], setting[DIFFERENCED] > 0)
+            splice(line, line[SUSPECT], setting[DIFFERENCED] > 0)
             return NEW_LEVEL
     if distance <= _threshold(line, threshold, value, turbulence):
         return PASSED
     if line[REVERSIBLE]:
         before = quote * line[OLD_GAIN] + line[OLD_SHIFT]
-        if _distance(line, logged, before, line[LAST], line[ELAPSED]) < threshold / 2:
+        if distance_between(line, logged, before, line[LAST], line[ELAPSED]) < threshold / 2:
             line[GAIN], line[SHIFT], line[REVERSIBLE] = line[OLD_GAIN], line[OLD_SHIFT], 0
             line[FALLEN] = line[OLD_FALLEN]
             return NEW_LEVEL
     if line[HELD] >= MOST_HELD and quote != 0:
-        _give_way(line, quote)
+        give_way(line, quote)
         return NEW_LEVEL
     return IMPLAUSIBLE
 
@@ -201,28 +132,34 @@ def screen(
     last good quote before it, the distance from that, and the price with its falls left in.
     """
     width = quotes.shape[1]
+    ratios = np.empty(width)
     for row in range(len(quotes)):
         distances = out[4, row]
         for k in range(width):
             line, quote = state[k], quotes[row, k]
             line[ELAPSED] += elapsed[row]
             line[SINCE_SUSPECT] += elapsed[row]
-            out[0, row, k], out[3, row, k], distances[k] = np.nan, line[QUOTE], np.nan
+            out[0, row, k], out[3, row, k] = np.nan, line[QUOTE]
+            distances[k] = ratios[k] = np.nan
             if quote < settings[k, LOW] or quote > settings[k, HIGH]:
                 verdicts[row, k] = BEYOND_LIMIT
-            elif line[STEPS] >= LEAST_STEPS and not math.isnan(quote):
+            elif not math.isnan(quote + line[LAST]):
+                ratios[k] = quote / line[QUOTE] if line[QUOTE] > 0 else np.nan
                 value, logged = quote * line[GAIN] + line[SHIFT], settings[k, LOGGED] > 0
-                distances[k] = _distance(line, logged, value, line[LAST], line[ELAPSED])
+                distances[k] = distance_between(line, logged, value, line[LAST], line[ELAPSED])
         for k in range(width):
             line, quote = state[k], quotes[row, k]
             if not math.isnan(quote) and verdicts[row, k] == PASSED:
-                if distances[k] > settings[k, THRESHOLD] or line[HELD]:
+                far = distances[k] > settings[k, THRESHOLD] and not _falls_with_panel(ratios, k)
+                if far and line[STEPS] < LEAST_STEPS:
+                    far = settings[k, LOGGED] > 0 or _is_among_prices(ratios)
+                if far or line[HELD]:
                     turbulence = _turbulence(distances, k)
                     verdicts[row, k] = _judge(line, settings[k], quote, distances[k], turbulence)
                 if verdicts[row, k] == IMPLAUSIBLE:
                     line[LARGEST] = max(line[LARGEST] if line[HELD] else 0, abs(quote))
                     line[HELD], line[SUSPECT], line[SINCE_SUSPECT] = line[HELD] + 1, quote, 0
                 else:
-                    out[0, row, k] = _accept(line, quote)
+                    out[0, row, k] = accept(line, quote)
             out[1, row, k], out[2, row, k] = line[GAIN], line[SHIFT]
             out[5, row, k] = out[0, row, k] * line[FALLEN]

@@ -45,6 +45,26 @@ def test_a_fall_of_the_whole_panel_passes(series, ratio):
     np.testing.assert_array_equal(screen(quotes).values, quotes)
 
 
+def test_a_calm_series_may_fall_with_wild_ones():
+    quotes = prices() ** [0.02, 3, 3, 3]
+    quotes[150:] *= 0.7
+    assert not screen(quotes).held.any()
+
+
+@pytest.mark.parametrize("row", [0, 1, 2, 3, 5])
+def test_a_bad_tick_among_the_first_values_makes_no_jump(row):
+    quotes = prices()
+    quotes[row, 0] *= 100
+    values = screen(quotes).values[:, 0]
+    assert np.nanmax(values) / np.nanmin(values) < 2
+    assert np.isnan(values).sum() == 1
+
+
+def test_returns_are_not_mistaken_for_prices_at_the_start():
+    panels = np.random.default_rng(0).normal(size=(300, 30, 4))
+    assert not any(screen(returns).held.any() for returns in panels)
+
+
 def test_a_row_of_zeros_is_no_crash():
     quotes = prices()
     quotes[150] = 0
