@@ -28,6 +28,8 @@ class Webhook(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     format: Literal["json", "slack", "alertmanager"] = "json"
     level: Literal["watch", "alert"] = "watch"
     headers: dict[str, str] = {}
+    monitors: list[str] | None = None
+    kinds: list[str] | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -48,7 +50,11 @@ class Webhook(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         return f"Webhook(format={self.format!r}, level={self.level!r})"
 
     def wants(self, alert: Alert) -> bool:
-        return self.level == "watch" or alert.level == "alert"
+        return (
+            (self.level == "watch" or alert.level == "alert")
+            and (self.monitors is None or alert.monitor in self.monitors)
+            and (self.kinds is None or alert.kind in self.kinds)
+        )
 
 
 class DeliveryError(Exception):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from connectors.errors import InputError
 from connectors.feeds.feed import Avro
@@ -52,6 +53,7 @@ def parse_config(data: Mapping[str, Any], folder: Path = Path()) -> Config:
         config: Config = reader.read(data, Config, "")
         for name, monitor in config.monitors.items():
             _check_names(monitor, f"monitors.{name}", f"monitors.{name}.model" in reader.grouped)
+        _check_webhooks(config)
     except InputError as error:
         message = str(error)
         for value in sorted(reader.secrets, key=len, reverse=True):
@@ -140,6 +142,8 @@ class _Reader:
                 self.secrets[found] = match[0]
             return found
 
+        if isinstance(value, np.generic):  # as from a program that worked it out
+            value = value.item()
         return _VARIABLE.sub(look_up, value) if isinstance(value, str) else value
 
 
@@ -187,3 +191,17 @@ def _check_names(monitor: MonitorConfig, path: str, groups_from_file: bool) -> N
                 where = f"{key}.{name}" if key == "overrides" else key
                 hint = nearest(name, monitor.series)
                 raise InputError(f"{path}.{where}: {name!r} is not among the series{hint}")
+
+
+def _check_webhooks(config: Config) -> None:
+    """A misspelt choice would else deliver nothing, silently."""
+    kinds = {kind: None for monitor in config.monitors.values() for kind in monitor.alert_kinds}
+    for name, webhook in config.webhooks.items():
+        for key, known in {"monitors": list(config.monitors), "kinds": list(kinds)}.items():
+            chosen = getattr(webhook, key)
+            if chosen == []:
+                raise InputError(f"webhooks.{name}.{key}: it is empty; leave it out to get all")
+            for choice in chosen or ():
+                if choice not in known:
+                    hint = nearest(choice, known) or f"; they are {', '.join(known)}"
+                    raise InputError(f"webhooks.{name}.{key}: {choice!r} is not one of them{hint}")

@@ -13,6 +13,7 @@ from connectors.blocks import Result
 from connectors.stored import Changes, pack, unpack
 from estimators import Fit
 from pipeline.config.schema import MonitorConfig
+from pipeline.config.spans import Span
 from pipeline.monitor.alerts.stage import AlertStage
 from pipeline.monitor.estimates.fitting import FitOutcome, FitRequest
 from pipeline.monitor.estimates.stage import EstimateStage
@@ -31,6 +32,8 @@ class MonitorStatus:
 
     series: list[str]
     watermark: int
+    lagging_partitions: list[str]
+    """The input partitions without which one more row would have closed."""
     closed_rows: int
     """Since the monitor began, whether or not they are still kept."""
     open_rows: int
@@ -46,6 +49,8 @@ class MonitorStatus:
     overdue_fits: list[int]
     open_alerts: list[tuple[str, str]]
     """The kind and level of each open episode."""
+    warnings: list[str]
+    """What is amiss in the config, as far as the rows since the last start show."""
 
 
 class Monitor:
@@ -115,7 +120,7 @@ class Monitor:
             elif isinstance(event, LateBadTicks):
                 self._alerts.late_bad_ticks(event)
             else:
-                self._alerts.silence(event, self._estimates.fit_status())
+                self._alerts.silence(event)
 
     @property
     def forecast_pending(self) -> bool:
@@ -172,9 +177,11 @@ class Monitor:
     def status(self) -> MonitorStatus:
         """Another thread may ask for it while the monitor works."""
         schedule = self._state.estimates.schedule
+        row_and_grace = Span.of(self.config.every).nominal + Span.of(self.config.grace).nominal
         return MonitorStatus(
             series=self._rows.series,
             watermark=self._state.rows.watermark.time,
+            lagging_partitions=self._state.rows.watermark.laggards(row_and_grace),
             closed_rows=schedule.closed,
             open_rows=self._rows.open_rows,
             last_row=self._rows.last_final,
@@ -184,6 +191,7 @@ class Monitor:
             awaited_fit=self._estimates.refits.awaited(),
             overdue_fits=schedule.overdue(),
             open_alerts=[(e.kind, e.level) for e in list(self._state.alerts.episodes)],
+            warnings=self._alerts.warnings,
         )
 
     def history(self, *, transformed: bool = False) -> pd.DataFrame:

@@ -33,8 +33,10 @@ class MonitorState(msgspec.Struct, kw_only=True):
 
 def _from_version_1(head: dict[str, Any]) -> dict[str, Any]:
     rows = {key: head[key] for key in ("open_from", "final", "kept_from", "watermark")}
+    longest = [max(gap, 0) for gap in head["silences"]["longest"]]
+    staleness = {"silent": head["silences"]["current"], "usual": longest}
     return {
         "rows": rows | {"inbox": head["place"]},
         "estimates": {"schedule": head["schedule"], "published": head["said"]},
-        "alerts": {"episodes": head["episodes"], "staleness": head["silences"]},
+        "alerts": {"episodes": head["episodes"], "staleness": staleness},
     }

@@ -1,6 +1,6 @@
 """From signals to alerts. An episode opens once, escalates at most once, and closes once."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import msgspec
@@ -9,8 +9,9 @@ from connectors.messages import Alert, strict
 from connectors.ticks import Integers, iso, moment
 from estimators import Signal
 from pipeline.config.alerts import Alerts
+from pipeline.monitor.wording import duration_in_words
 
-_STRENGTH = {"hold": 0, "watch": 1, "alert": 2}
+STRENGTH = {"hold": 0, "watch": 1, "alert": 2}
 
 
 class Episode(msgspec.Struct, kw_only=True):
@@ -24,8 +25,15 @@ class Episode(msgspec.Struct, kw_only=True):
 
 
 class Episodes:
-    def __init__(self, monitor: str, config: Alerts, open_now: list[Episode]) -> None:
-        self._monitor, self._config = monitor, config
+    def __init__(
+        self,
+        monitor: str,
+        config: Alerts,
+        open_now: list[Episode],
+        why_ended: Callable[[Episode], str | None] = lambda episode: None,
+    ) -> None:
+        """`why_ended` may give the words for an episode that closes for want of signals."""
+        self._monitor, self._config, self._why_ended = monitor, config, why_ended
         self.open = open_now
 
     def step(self, starts: Integers, signals: Iterable[Signal]) -> list[Alert]:
@@ -33,7 +41,7 @@ class Episodes:
         time = int(starts[-1])
         strongest = {
             (signal.kind, signal.subject): signal
-            for signal in sorted(signals, key=lambda signal: _STRENGTH[signal.level])
+            for signal in sorted(signals, key=lambda signal: STRENGTH[signal.level])
             if self._wanted(signal)
         }
         events = []
@@ -46,13 +54,12 @@ class Episodes:
                 evidence = _dated(signal.evidence, starts)
                 events.append(self._event(episode, time, "escalated", signal.message, evidence))
             elif episode.quiet >= self._config.close_after:
-                self.open.remove(episode)
-                message = (
-                    f"The {episode.kind} {episode.level} on {episode.subject} has ended "
-                    f"after {episode.rows} rows."
+                subject = "the panel" if episode.subject == "*" else episode.subject
+                message = self._why_ended(episode) or (
+                    f"The {episode.kind} {episode.level} on {subject} has ended "
+                    f"after {duration_in_words(time - episode.opened)}."
                 )
-                evidence = {"opened": iso(episode.opened), "rows": episode.rows}
-                events.append(self._event(episode, time, "closed", message, evidence))
+                events += self.end(time, episode.kind, episode.subject, message)
         for _, signal in sorted(strongest.items()):
             events += self.start(time, signal, _dated(signal.evidence, starts))
         return events
@@ -65,6 +72,15 @@ class Episodes:
         episode = Episode(kind=signal.kind, subject=signal.subject, opened=time, level=signal.level)
         self.open.append(episode)
         return [self._event(episode, time, "opened", signal.message, evidence)]
+
+    def end(self, time: int, kind: str, subject: str, message: str) -> list[Alert]:
+        """Close an episode, if it is open."""
+        for episode in self.open:
+            if (episode.kind, episode.subject) == (kind, subject):
+                self.open.remove(episode)
+                evidence = {"opened": iso(episode.opened), "rows": episode.rows}
+                return [self._event(episode, time, "closed", message, evidence)]
+        return []
 
     def _wanted(self, signal: Signal) -> bool:
         return self._config.kinds is None or signal.kind in self._config.kinds

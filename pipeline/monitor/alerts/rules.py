@@ -1,24 +1,73 @@
-"""Signals that come from no model: the user's thresholds, and trouble with fits."""
+"""Signals that come from no model: the user's rules, and trouble with fits."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 
 from estimators import Signal
-from pipeline.config.alerts import Alerts
+from pipeline.config.alerts import Alerts, Rule
 from pipeline.config.schema import matches
+from pipeline.config.spelling import nearest
 from pipeline.monitor.estimates.blocks import FitStatus
 
 
-def thresholds(config: Alerts, estimates: dict[str, float | None]) -> Iterator[Signal]:
-    for rule in config.rules:
-        for name, value in estimates.items():
-            if value is None or not matches(name, rule.estimate):
+class Rules:
+    """A config's rules, matched against the names that a block of rows has."""
+
+    def __init__(self, rules: list[Rule], estimates: list[str], series: list[str]) -> None:
+        self._estimates, self._series = estimates, series
+        self._matched = [
+            (rule, [n for n in (series if rule.series else estimates) if matches(n, rule.pattern)])
+            for rule in rules
+        ]
+
+    def on_estimates(self, estimates: Mapping[str, float]) -> Iterator[Signal]:
+        for rule, names in self._matched:
+            for name in names if rule.estimate else ():
+                value = estimates.get(name, math.nan)
+                yield from _crossing(rule, name, value, f"{name} is {value:.4g}")
+
+    def on_series(
+        self, quotes: Mapping[str, float], changes: Mapping[str, tuple[float, float]]
+    ) -> Iterator[Signal]:
+        """`changes` are from each series' last value: in its own units, and in per cent."""
+        for rule, names in self._matched:
+            for name in names if rule.series else ():
+                if rule.measure == "value" and name in quotes:
+                    yield from _crossing(rule, name, quotes[name], f"{name} is {quotes[name]:.6g}")
+                elif rule.measure != "value" and name in changes:
+                    unit = "%" if rule.measure == "percent" else ""
+                    change = changes[name][bool(unit)]
+                    words = f"{name} has changed by {change:+.4g}{unit}"
+                    yield from _crossing(rule, f"{name} {rule.measure}", change, words, unit)
+
+    def unmatched(self) -> Iterator[Signal]:
+        """For each rule that cannot fire."""
+        for rule, names in self._matched:
+            if names:
                 continue
-            for side, limit, sign in (("above", rule.above, 1), ("below", rule.below, -1)):
-                if limit is not None and sign * (value - limit) > 0:
-                    message = f"{name} is {value:.4g}, {side} the threshold of {limit:g}."
-                    yield Signal(
-                        "threshold", name, rule.level, message, {"value": value, side: limit}
-                    )
+            if rule.series:
+                what, hint = "series", nearest(rule.pattern, self._series)
+            elif any(matches(name, rule.pattern) for name in self._series):
+                what, hint = "estimate", f'; to watch that series, write series = "{rule.pattern}"'
+            else:
+                what, hint = "estimate", nearest(rule.pattern, self._estimates)
+            message = f"The rule on {rule.pattern!r} matches no {what}, so it cannot fire{hint}"
+            message += "" if message.endswith("?") else "."
+            yield Signal("unmatched-rule", rule.pattern, "alert", message)
+
+
+def _crossing(rule: Rule, subject: str, value: float, words: str, unit: str = "") -> list[Signal]:
+    return [
+        Signal(
+            "threshold",
+            subject,
+            rule.level,
+            f"{words}, {side} the threshold of {limit:g}{unit}.",
+            {"value": value, side: limit},
+        )
+        for side, limit, sign in (("above", rule.above, 1), ("below", rule.below, -1))
+        if limit is not None and math.isfinite(value) and sign * (value - limit) > 0
+    ]
 
 
 def failed_fits(config: Alerts, fit: FitStatus) -> Iterator[Signal]:

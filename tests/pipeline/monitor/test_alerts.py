@@ -4,8 +4,9 @@ import pytest
 
 from connectors.messages import Alert, Estimate
 from connectors.ticks import SECOND
-from estimators import Signal
+from estimators import Fit, Signal
 from pipeline.config.alerts import Alerts
+from pipeline.monitor import FitOutcome, refit
 from pipeline.monitor.alerts.episodes import Episodes
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
 
@@ -69,26 +70,73 @@ def test_threshold_rules_watch_any_estimate():
     ]
 
 
-def test_a_silent_series_is_stale_and_so_is_a_silent_feed_but_weekends_are_not():
-    frame = panel(140, freq="B")
-    frame.iloc[90:100, 2] = np.nan
-    driver = Driver(settings(every="1d", alerts={"kinds": ["stale"]}))
-    driver.send(entries_of(frame.drop(frame.index[112:125])))
-    assert [(a.subject, a.state, a.time) for a in driver.of(Alert)] == [
-        ("c", "opened", frame.index[94]),
-        ("c", "closed", frame.index[101]),
-        ("*", "opened", frame.index[111] + pd.Timedelta(days=5)),
-        ("*", "closed", frame.index[126]),
+def threshold_alerts(frame, *rules, **options):
+    kinds = ["threshold", "unmatched-rule"]
+    options = {"refit": {"after": 80, "every": 99}, "forecast": {"horizon": 0}} | options
+    driver = Driver(settings(alerts={"kinds": kinds, "rules": list(rules)}, **options), replay=True)
+    driver.send(entries_of(frame))
+    return driver, [alert for alert in driver.of(Alert) if alert.state == "opened"]
+
+
+def test_rules_watch_a_value_a_change_or_a_change_in_per_cent():
+    frame = panel(100)
+    frame.iloc[50, 0] = np.nan
+    steps, growth = frame["a"].dropna().diff(), 100 * frame["b"].pct_change()
+    limits = frame["c"].max() - 1e-6, steps.max() - 1e-6, growth.min() + 1e-6
+    _, opened = threshold_alerts(
+        frame,
+        {"series": "c", "above": limits[0]},
+        {"series": "a", "measure": "change", "above": limits[1]},
+        {"series": "b", "measure": "percent", "below": limits[2]},
+    )
+    assert {a.subject: (a.time, a.evidence["value"]) for a in opened} == {
+        "c": (frame["c"].idxmax(), frame["c"].max()),
+        "a change": (steps.idxmax(), pytest.approx(steps.max())),
+        "b percent": (growth.idxmin(), pytest.approx(growth.min())),
+    }
+
+
+def test_a_bad_tick_sets_off_no_rule():
+    frame = panel(100)
+    frame.iloc[90, 0] *= 100
+    rules = {"series": "a", "above": 500}, {"series": "a", "measure": "percent", "below": -50}
+    assert not threshold_alerts(frame, *rules)[1]
+
+
+def test_a_rule_that_matches_nothing_is_reported_with_the_nearest_name():
+    driver, opened = threshold_alerts(
+        panel(90),
+        {"estimate": "cylce.a", "above": 0},
+        {"estimate": "b", "above": 0},
+        {"series": "cc", "above": 0},
+        {"estimate": "trend", "below": -1e9},
+    )
+    assert {(a.kind, a.time) for a in opened} == {("unmatched-rule", panel().index[80])}
+    assert driver.monitor.status().warnings == [
+        "The rule on 'cylce.a' matches no estimate, so it cannot fire; did you mean 'cycle.a'?",
+        "The rule on 'b' matches no estimate, so it cannot fire; to watch that series, write "
+        'series = "b".',
+        "The rule on 'cc' matches no series, so it cannot fire; did you mean 'c'?",
     ]
 
 
-def test_a_live_feed_that_stops_is_reported_without_any_tick():
-    frame = panel(90, freq="min")
-    driver, end = Driver(settings(every="1m", alerts={"kinds": ["stale"]})), frame.index[-1].value
-    driver.send(entries_of(frame), clock=end)
-    driver.idle(because="quiet", clock=end + 300 * SECOND)
-    assert not driver.of(Alert)
-    driver.idle(because="quiet", clock=end + 400 * SECOND)
-    assert [a.message for a in driver.of(Alert)] == [
-        "No series has had a tick since 2000-01-01T01:30:00Z."
-    ]
+def test_a_refit_s_part_is_published_and_named_in_an_alert_that_it_caused():
+    frame, fits = panel(102), []
+
+    def shifted(request):
+        """The second fit gives b another intercept, and nothing in the data has changed."""
+        fit = Fit.from_dict(refit(request).fit)
+        fit.params["intercepts"][1] -= 20 * (request.number - 1)
+        fits.append(fit.apply(frame))
+        return FitOutcome("shifted", fit.to_dict(rows=False))
+
+    rule = {"estimate": "cycle.b", "above": 6}
+    driver = Driver(settings(alerts={"kinds": ["threshold"], "rules": [rule]}), fit=shifted)
+    driver.send(entries_of(frame))
+    (estimate,) = [e for e in driver.of(Estimate, "final") if e.news]
+    old, new = (fit.states.iloc[100] for fit in fits)
+    assert (estimate.time, estimate.news[0].cause) == (frame.index[100], "refit")
+    assert estimate.news[0].changes == pytest.approx((new - old).to_dict())
+    (alert,) = driver.of(Alert)
+    assert (alert.time, alert.evidence["caused_by_refit"]) == (frame.index[100], True)
+    assert "A new fit caused this" in alert.message

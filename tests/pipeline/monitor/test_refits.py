@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pytest
 
@@ -139,3 +141,22 @@ def test_other_changes_keep_the_fit_and_a_changed_clock_is_refused():
     driver.restart(settings(grace="1d", forecast={"horizon": 2}, alerts={"budget": 0.1}))
     driver.send(entries_of(frame[90:]))
     assert len(driver.of(FitReport)) == 1
+
+
+def test_excluded_spans_are_blank_in_a_fit_and_still_filtered():
+    frame, windows = panel(130), []
+    exclude = [["2001Q2", "2001-07"], [date(2008, 1, 1), "2008"]]
+    driver = Driver(
+        settings(refit={"after": 80, "every": 20, "exclude": exclude}),
+        fit=lambda r: windows.append(r.window.frame()) or refit(r),
+    )
+    driver.send(entries_of(frame))
+    blank = frame.copy()
+    blank.loc["2001-04":"2001-07"] = blank.loc["2008-01":"2008-12"] = np.nan
+    for window, rows in zip(windows, (80, 96, 120), strict=True):
+        assert np.array_equal(window, blank[:rows], equal_nan=True)
+    expected = driver.monitor.fit.apply(frame[:129]).states.iloc[-1].to_dict()
+    assert driver.of(Estimate, "final")[-1].values == expected
+    for wrong, advice in ((["2020", "2019"], "ends before"), (["3/4/20", "2021"], "such as")):
+        with pytest.raises(InputError, match=f"refit.exclude: .*{advice}"):
+            settings(refit={"exclude": [wrong]})
