@@ -17,7 +17,7 @@ from connectors.files import ReadOptions
 from connectors.folder import OutputFolder
 from estimators.core.threads import cap_threads
 from pipeline.cli.console import progress_bar, say, warn
-from pipeline.cli.reading import open_files, warn_of
+from pipeline.cli.reading import check_zones, open_files, warn_of
 from pipeline.cli.summary import summarise
 from pipeline.config import Config, MonitorConfig, load_config
 from pipeline.config.spelling import nearest
@@ -82,10 +82,12 @@ def _replay(
     *,
     flush: bool,
     seconds: float = 0,
+    advise: bool = True,
 ) -> None:
     cap_threads()
     with open_files(inputs, config.files, flags) as recording:
         _check_series(config.monitors, recording.series)
+        check_zones(config.monitors, recording)
         open_folder = site.open_folder if site else OutputFolder
         with open_folder(out) as folder, Workers(config.dask) as workers:
             replay = Replay(config, recording, folder, workers)
@@ -96,7 +98,7 @@ def _replay(
                     progress = site.watch_replay(replay, workers, recording.count, progress)
                 replay.run(flush=flush, progress=progress, seconds=seconds)
         say(f"Read {recording.count:,} ticks of {len(recording.series):,} series.")
-    summarise(out, replay.monitors)
+    summarise(out, replay.monitors, advise=advise)
 
 
 def demo(out: Path | None, serve: tuple[str, int] | None = None) -> None:
@@ -105,7 +107,8 @@ def demo(out: Path | None, serve: tuple[str, int] | None = None) -> None:
     config, results = load_config(path), folder / "results"
     say("Replaying real oil prices and US macro data. Each model is refitted on Dask as it goes.")
     with _showing(config, results, serve) as site:
-        _replay(config, inputs, results, {}, site, flush=True, seconds=DEMO_SECONDS if site else 0)
+        seconds = DEMO_SECONDS if site else 0
+        _replay(config, inputs, results, {}, site, flush=True, seconds=seconds, advise=False)
         say(f"The config is {path}, and the data is beside it.")
         report(results, None, config.name)
 
@@ -148,6 +151,7 @@ def fit(
     with open_files(inputs, config.files, flags) as recording:
         chosen = {name: config.monitors[name] for name in names}
         _check_series(chosen, recording.series)
+        check_zones(chosen, recording)
         warn_of(recording.rejects())
         for name, settings in chosen.items():
             fitted = fit_once(name, settings, recording, _moment(until, settings.timezone))

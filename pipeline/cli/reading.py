@@ -4,14 +4,18 @@ import io
 import sys
 import zoneinfo
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from connectors.errors import InputError
 from connectors.files import ReadOptions, Recording, read_files, write_csv
 from connectors.messages import Reject
+from connectors.ticks import iso
 from pipeline.cli.console import warn
+
+if TYPE_CHECKING:
+    from pipeline.config import MonitorConfig
 
 SHOWN_REJECTS = 10
 
@@ -23,6 +27,24 @@ def open_files(paths: Sequence[str], options: ReadOptions, flags: Mapping[str, A
     except ValueError as error:
         raise InputError(str(error)) from None
     return read_files(paths, options, warn)
+
+
+def check_zones(monitors: Mapping[str, "MonitorConfig"], recording: Recording) -> None:
+    """Say where a monitor's zone gives the files' times another date than they are written with."""
+    offsets = recording.offsets
+    # Feeds stamp their ticks in UTC wherever the market is.
+    if offsets.only_utc and not offsets.midnights:
+        return
+    for zone in dict.fromkeys(monitor.timezone for monitor in monitors.values()):
+        names = [name for name, monitor in monitors.items() if monitor.timezone == zone]
+        if moved := offsets.moved(zone):
+            written, there = (iso(time)[:16].replace("T", " ") for time in moved)
+            right = offsets.zone()
+            warn(
+                f"the time zone of {', '.join(names)} is {zone}, and that of the files is not. "
+                f"Their {written} is {there} there, so a value lands in the row of another date. "
+                + (f'Set timezone = "{right}".' if right else "Set `timezone` to theirs.")
+            )
 
 
 def warn_of(rejects: Iterable[Reject]) -> None:

@@ -1,43 +1,69 @@
-"""What a file run found, for the terminal."""
+"""What a file run found, on one screen."""
 
+import shlex
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from connectors.folder import read_output
-from connectors.messages import OUTPUTS
-from connectors.ticks import moment
-from pipeline.cli.console import say, show_table
+from connectors.ticks import NEVER, moment
+from pipeline.cli.console import say, warn
 from pipeline.config.spans import DAY, Span
 from pipeline.monitor import Monitor
+from pipeline.scoring import score_folder
 
-EPISODES, SERIES, REASONS = 8, 4, 3
-"""How many of each are shown. The folder has them all."""
+DETAILED, LISTED, REASONS = 5, 15, 3
+"""The most monitors that get a few lines each, or one line each, and the most rejects shown."""
+MOST_SCORED = 2_000_000
+"""Scoring more forecasts than this would keep the user waiting."""
+_WIDTH = 100
 
 
-def summarise(folder: Path, monitors: Mapping[str, Monitor]) -> None:
+def summarise(folder: Path, monitors: Mapping[str, Monitor], *, advise: bool = True) -> None:
+    """With `advise` it names the commands that show more."""
     alerts, fits = read_output(folder, "alerts"), read_output(folder, "fits")
-    for name, monitor in monitors.items():
-        status, own = monitor.status(), fits[fits["monitor"] == name]
-        say()
-        say(f"{name} ({monitor.config.model.kind}, every {monitor.config.every})", "bold")
+    for name, monitor in list(monitors.items())[:LISTED]:
+        status, adopted = monitor.status(), fits.loc[fits["monitor"] == name, "adopted"]
         say(
+            f"{name} ({monitor.config.model.kind}, every {monitor.config.every}): "
             f"{status.closed_rows:,} final rows, {status.open_rows:,} open; "
-            f"{own['adopted'].sum():,} of {len(own):,} fits adopted."
+            f"{adopted.sum():,} of {len(adopted):,} fits adopted.",
+            "bold",
         )
-        if not own["adopted"].all():
-            say(f"Last fit not adopted: {own.loc[~own['adopted'], 'reason'].iloc[-1]}", "yellow")
-        if monitor.fit is None and own.empty:
-            after = monitor.config.refit.after
-            say(f"No results yet: they start after {after} final rows (refit.after).", "yellow")
-        _episodes(alerts[alerts["monitor"] == name], monitor)
-        if status.closed_rows:
-            _forecast(folder, monitor, status.last_row)
-    say()
+        if len(monitors) <= DETAILED and monitor.fit:
+            own = alerts[alerts["monitor"] == name]
+            for line in (_alerts(own, monitor), _skill(folder, monitor), _next(folder, monitor)):
+                if line:
+                    say("  " + textwrap.shorten(line, _WIDTH - 2, placeholder=" ..."))
+    if len(monitors) > LISTED:
+        say(f"And {len(monitors) - LISTED:,} more monitors.")
     _rejects(read_output(folder, "rejects"))
-    say(f"Results are in {folder}: {', '.join(OUTPUTS)}.")
-    say(f"Read one with pandas.read_parquet({str(folder / 'alerts')!r}).")
+    if advise:
+        path = shlex.quote(str(folder))
+        say(f"Charts and every alert: comove report {path}")
+        say(f"Scores of the forecasts: comove score {path}")
+        say(f"The tables themselves: pandas.read_parquet({str(folder / 'alerts')!r})")
+    for name, monitor in monitors.items():
+        if not (own := fits[fits["monitor"] == name])["adopted"].any():
+            warn(_why_no_fit(monitor, own), "warning")
+
+
+def _why_no_fit(monitor: Monitor, fits: pd.DataFrame) -> str:
+    status = monitor.status()
+    if not status.closed_rows and status.last_row != NEVER:
+        why = (
+            "Every value was released after its row had closed. Let rows wait longer with `grace`."
+        )
+    elif fits.empty:
+        why = (
+            f"The first is made after {monitor.config.refit.after:,} final rows (refit.after), and "
+            f"there are {status.closed_rows:,}."
+        )
+    else:
+        why = f"The last of {len(fits):,} failed: {fits['reason'].iloc[-1]}"
+    return f"{monitor.name} adopted no fit, so it has no estimates or forecasts. {why}"
 
 
 def _when(time: pd.Timestamp, monitor: Monitor) -> str:
@@ -46,46 +72,58 @@ def _when(time: pd.Timestamp, monitor: Monitor) -> str:
     return str(time.tz_convert(monitor.config.timezone).strftime(form))
 
 
-def _episodes(alerts: pd.DataFrame, monitor: Monitor) -> None:
+def _alerts(alerts: pd.DataFrame, monitor: Monitor) -> str:
     if alerts.empty:
-        if monitor.fit:
-            say("No alerts.")
-        return
-    count, lines = alerts["id"].nunique(), []
-    latest = alerts[alerts["id"].isin(alerts["id"].unique()[-EPISODES:])]
-    for _, events in latest.groupby("id", sort=False):
-        first, last = events.iloc[0], events.iloc[-1]
-        closed = _when(last["time"], monitor) if last["state"] == "closed" else "still open"
-        opened = _when(first["time"], monitor)
-        worst = events[events["state"] != "closed"].iloc[-1]
-        lines.append([opened, closed, worst["level"], worst["kind"], worst["message"]])
-    say(f"Alert episodes: {count:,}" + (f", the last {EPISODES} shown" if count > EPISODES else ""))
-    show_table(["opened", "closed", "level", "kind", "message"], lines)
+        return "No alerts."
+    episodes = alerts.drop_duplicates("id")
+    kinds = ", ".join(
+        f"{count:,} {kind}" for kind, count in episodes["kind"].value_counts().items()
+    )
+    latest, still_open = episodes["time"].max(), len(monitor.status().open_alerts)
+    return (
+        f"Alerts: {kinds}. The latest began {_when(latest, monitor)}; {still_open or 'none'} open."
+    )
 
 
-def _forecast(folder: Path, monitor: Monitor, start: int) -> None:
-    items = read_output(
-        folder, "forecasts", [("monitor", "==", monitor.name), ("time", "==", moment(start))]
+def _skill(folder: Path, monitor: Monitor) -> str:
+    """One row ahead, over all series."""
+    status = monitor.status()
+    if status.closed_rows * len(status.series) * monitor.config.forecast.horizon > MOST_SCORED:
+        return ""
+    figures = score_folder(folder, monitor=monitor.name).figures
+    figures = figures[figures["horizon"] == 1]
+    together = figures[figures["series"].isna()]
+    scores = (figures if together.empty else together).groupby("measure").first()
+    if "pinball" not in scores.index:
+        return ""
+    loss = scores.loc["pinball", ["model", "random_walk", "ar1"]].to_numpy(float)
+    rival = "an AR(1)" if loss[2] < loss[1] else "a random walk"
+    if not (best := min(loss[1:])) > 0:
+        return ""
+    gain = round(1 - loss[0] / best, 2)
+    how = f"{'beat' if gain > 0 else 'lost to'} {rival} by {abs(gain):.0%}"
+    held = scores.loc["coverage90", "model"]
+    return (
+        f"Next-row forecasts {how if gain else f'tied with {rival}'}; their 90% intervals held "
+        f"{held:.0%} of outcomes."
     )
-    items = items[items["status"] != "provisional"].drop_duplicates(
-        ["series", "horizon"], keep="last"
-    )
+
+
+def _next(folder: Path, monitor: Monitor) -> str:
+    last = moment(monitor.status().last_row)
+    chosen = [("monitor", "==", monitor.name), ("time", "==", last), ("horizon", "==", 1)]
+    items = read_output(folder, "forecasts", chosen)
+    items = items[items["status"] != "provisional"]
     if items.empty:
-        return
-    horizons = items.groupby("series")["horizon"]
-    ends = (items["horizon"] == horizons.transform("min")) | (
-        items["horizon"] == horizons.transform("max")
+        return ""
+    item = items[items["series"] == items["series"].iloc[0]].iloc[-1]
+    transform = monitor.config.treatment(item["series"]).transform
+    how = "FRED code " * isinstance(transform, int) + str(transform)
+    what = item["series"] + ("" if transform in ("level", 1) else f" ({how})")
+    return (
+        f"Latest forecast: {what} at {item['q50']:.5g} for {_when(item['target'], monitor)}, "
+        f"90% within {item['q05']:.5g} to {item['q95']:.5g}."
     )
-    series = items["series"].unique()
-    shown = items[ends & items["series"].isin(series[:SERIES])]
-    more = f" ({SERIES} of {len(series)} series)" if len(series) > SERIES else ""
-    say(f"Latest forecast, made after {_when(items['time'].iloc[0], monitor)}{more}:")
-    numbers = ["mean", "q05", "q50", "q95"]
-    lines = (
-        [item["series"], _when(item["target"], monitor), *(f"{item[n]:.5g}" for n in numbers)]
-        for _, item in shown.iterrows()
-    )
-    show_table(["series", "for", *numbers], lines, numbers=len(numbers))
 
 
 def _rejects(rejects: pd.DataFrame) -> None:

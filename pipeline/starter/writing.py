@@ -13,10 +13,13 @@ from typing import Any
 
 from connectors.errors import InputError
 from connectors.files import Recording, read_groups
+from connectors.ticks import SECOND
 from estimators import MODELS
 from pipeline.config.spans import DAY, Span
 from pipeline.monitor import MAX_SERIES
-from pipeline.starter.advice import Advice, advise, worth_watching
+from pipeline.starter.advice import Advice, advise
+from pipeline.starter.columns import by_name, by_numbers
+from pipeline.starter.market import Market, find_market
 from pipeline.starter.survey import Survey
 
 REFITS = 12
@@ -29,11 +32,13 @@ def starter_config(
     recording: Recording, inputs: Sequence[str], options: Mapping[str, Any], path: str
 ) -> str:
     """`options` are the keys of `[files]` that were given, and `path` is where it will be saved."""
-    survey = Survey(recording, worth_watching(recording.series)[:MAX_SERIES])
+    zone = recording.offsets.zone() if recording.offsets else None
+    survey = Survey(recording, by_name(recording.series)[:MAX_SERIES], zone or "UTC")
     if not survey.every:
         raise InputError("no series has values at two past times, so there is no clock to find")
     every = survey.clock()
     rows = survey.rows(every)
+    rows = rows[by_numbers(rows)]
     data = [file for file in inputs if file not in recording.group_files]
     stem = re.sub(r"[^a-z0-9]+", "-", Path(data[0]).name.split(".")[0].lower())
     name = stem[:40].strip("-") or "comove"
@@ -50,20 +55,36 @@ def starter_config(
         lines += ["", "[files]", *(f"{key} = {_toml(value)}" for key, value in options.items())]
     if left_out := [other for other in recording.series if other not in rows]:
         listed = ", ".join(left_out[:12]) + (", ..." if len(left_out) > 12 else "")
-        why = f"not a closing price, with one value only, or past the first {MAX_SERIES:,}"
+        why = (
+            f"beside a price, a counter, constant, a slower copy, or past the first {MAX_SERIES:,}"
+        )
         lines += ["", f"# Left out as {why}:", _comment(f"  {listed}")]
     clock = [f"every = {_toml(every)}  # a row for each such period: {len(rows):,} in the files"]
-    if recording.zoneless and Span.of(every).nominal < DAY:
-        clock.append('timezone = "UTC"  # the times have no zone: name theirs, as in Europe/London')
+    market = find_market(survey.minutes, every, recording.offsets, zone)
+    clock += _market(market, zoneless=recording.zoneless and Span.of(every).nominal < DAY)
     slower = {
         series: own
         for series, own in survey.every.items()
         if Span.of(own).nominal > Span.of(every).nominal >= DAY and series in survey.regular
     }
+    if lag := survey.release_lag(every, set(rows) - set(slower)):
+        grace = f"{lag // DAY + 1}d" if lag > DAY // 24 else f"{lag // SECOND + 1}s"
+        clock.append(f"grace = {_toml(grace)}  # a row waits this long for its values' release")
     groups = {g: own for file in recording.group_files for g, own in read_groups(file).items()}
     for advice in advise(rows, every, recording.transforms, groups):
         lines += ["", *_monitor(advice, clock, len(rows), slower)]
     return "\n".join(lines) + "\n"
+
+
+def _market(market: Market, *, zoneless: bool) -> list[str]:
+    lines = []
+    if market.zone and market.zone != "UTC":
+        lines.append(f"timezone = {_toml(market.zone)}  # in which rows begin and end")
+    elif zoneless:
+        lines.append('timezone = "UTC"  # the times have no zone: name theirs, as in Europe/London')
+    if market.calendar:
+        lines.append(f"calendar = {_toml(market.calendar)}  # ticks outside its hours are dropped")
+    return lines
 
 
 def _monitor(
@@ -94,6 +115,8 @@ def _monitor(
         own |= {"every": slower[series]} if series in slower else {}
         if own:
             overrides.append(f"{_entry(series)} = {_inline(own)}")
+    if not slower.keys().isdisjoint(advice.transforms):
+        overrides.insert(0, "# A series with a slower `every` is nowcast until its value is out.")
     return [*lines, "", f"[{table}.overrides]", *overrides] if overrides else lines
 
 

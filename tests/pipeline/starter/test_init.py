@@ -1,6 +1,7 @@
 import shlex
 import tomllib
 
+import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,6 +93,92 @@ def test_each_series_gets_its_transform_and_a_slower_one_its_clock(monitors):
     transforms = [monitor.treatment(name).transform for name in frame]
     assert transforms == ["log-diff", "log-diff", "diff", "level"]
     assert [monitor.treatment(name).every for name in frame] == ["1mo", "1q", "1mo", "1mo"]
+
+
+def bars(rows=300):
+    """Open, high, low, close and volume, made from a path within each day."""
+    random = np.random.default_rng(2)
+    path = 80 * np.exp(random.normal(0, 0.004, rows * 20).cumsum()).reshape(rows, 20)
+    columns = [path[:, 0], path.max(axis=1), path.min(axis=1), path[:, -1]]
+    columns.append(random.lognormal(12, 0.4, rows).round())
+    days = pd.bdate_range("2020-01-01", periods=rows, name="date")
+    return pd.DataFrame(dict(zip("ohlcv", columns, strict=True)), days)
+
+
+@pytest.mark.parametrize("order", ["ohlcv", "cohlv", "vhlco"])
+def test_the_close_is_found_by_its_numbers(monitors, order):
+    frame = bars()[list(order)].add_prefix("kolom ")
+    frame.insert(0, "nr", range(1, 301))
+    [monitor] = monitors(frame).values()
+    assert (monitor.model.kind, monitor.series) == ("common-bubble", ["kolom c"])
+
+
+def test_what_describes_a_price_is_left_out_and_other_series_stay(monitors):
+    close = bars()["c"]
+    frame = pd.DataFrame({"Close": close, "Cap": close * 1e6, "Traded": bars()["v"]})
+    frame["gold"] = walks("a", "B", 300).to_numpy()
+    assert monitors(frame)["bubble"].series == ["Close", "gold"]
+
+
+def test_tickers_that_read_like_fields_stay(monitors):
+    names = ["LOW", "OPEN", "BID", *(f"T{k}" for k in range(30))]
+    assert monitors(walks(names, "B"))["bubble"].series == names
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_rates_are_not_prices(reference, monitors, named):
+    path = reference / "macro/fred-md-2022-04.csv"
+    data = pd.read_csv(path, skiprows=[1], index_col=0, parse_dates=True).dropna(how="all")
+    frame = data[["S&P 500", "OILPRICEx", "FEDFUNDS", "GS1", "GS10"]]
+    frame = frame if named else frame.set_axis(list("abcde"), axis=1)
+    found = monitors(frame)
+    assert found["bubble"].series == list(frame)[:2]
+    assert (found["rates"].series, found["rates"].transform) == (list(frame)[2:], "level")
+    for rate in list(frame)[2:]:
+        assert "bubble" not in monitors(frame[[rate]])
+
+
+@pytest.mark.parametrize(("step", "transform"), [(0.005, "level"), (0.15, "log")])
+def test_prices_that_span_a_wide_range_are_watched_in_logs(monitors, step, transform):
+    assert monitors(walks("abc", "B", 400, step))["bubble"].transform == transform
+
+
+def sessions(code):
+    return exchange_calendars.get_calendar(code, start="2023-01-01", end="2023-12-29")
+
+
+NEW_YORK, TOKYO = "America/New_York", "Asia/Tokyo"
+MARKETS = {
+    "dates": (lambda: sessions("XNYS").sessions, NEW_YORK, "XNYS"),
+    "midnights": (lambda: sessions("XTKS").sessions.tz_localize(TOKYO), TOKYO, "XTKS"),
+    "months": (lambda: pd.date_range("2020", periods=30, freq="MS", tz=TOKYO), TOKYO, None),
+    "weekdays": (lambda: pd.bdate_range("2023", periods=60), "UTC", "weekdays"),
+    "all hours": (lambda: pd.date_range("2023", periods=400, freq="h"), "UTC", "always"),
+    "bars in UTC": (lambda: sessions("XNYS").minutes[:3000:5], NEW_YORK, "XNYS"),
+    "bars on the wall clock": (
+        lambda: sessions("XNYS").minutes[:3000:5].tz_convert(NEW_YORK).tz_localize(None),
+        NEW_YORK,
+        "XNYS",
+    ),
+    "bars before the open too": (
+        lambda: (sessions("XNYS").minutes[:3000:5] - pd.Timedelta("1h")).tz_convert(NEW_YORK),
+        NEW_YORK,
+        None,
+    ),
+}
+
+
+@pytest.mark.parametrize(("times", "zone", "calendar"), MARKETS.values(), ids=MARKETS)
+def test_the_zone_and_the_calendar_are_those_of_the_times(monitors, times, zone, calendar):
+    index = times().rename("date")
+    monitor = monitors(walks(["Close"], "s", len(index)).set_axis(index))["bubble"]
+    assert (monitor.timezone, monitor.calendar) == (zone, calendar)
+
+
+def test_rows_wait_for_their_releases(tmp_path):
+    path = tmp_path / "gdp.csv"
+    path.write_text("DATE,a10Q1,a10Q2\n2009:Q3,99,99\n2009:Q4,100,100.4\n2010:Q1,,101\n")
+    assert config_for(path).monitors["factor"].grace == "46d"  # 1 January to 15 February, and a day
 
 
 def test_odd_names_stay_names(monitors):
