@@ -90,7 +90,7 @@ def _issue(advice: Array, model: Array, issued: Array) -> bool:
     """Note what the experts and the model say. Returns whether the model has a say."""
     for k in range(len(issued)):
         issued[k] = advice[k] if k < QUANTILES else np.nan
-    if not len(model) or np.isnan(model[1] + model[3] + model[5] + advice[AR]):
+    if not len(model) or not np.isfinite(model[1] + model[3] + model[5] + advice[AR]):
         return False
     reach = REACH * advice[SIZE + AR]
     for k in range(5):

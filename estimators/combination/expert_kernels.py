@@ -94,9 +94,10 @@ def run(
             if own.count and own.age == 0:
                 autoregression.project(regressions[i], factors, work[0], moves)
                 _issue(own, growth[i], issued[i, own.count % steps], moves, ahead, volatility[0])
+            if len(forecasts) and own.count:
+                overdue[t, i] = own.age / _rows_per_step(own)
             if len(forecasts) and own.count > WARM_UP:
                 _advise(own, growth[i], issued[i, own.count % steps], ahead, forecasts[t, i])
-                overdue[t, i] = own.age / _rows_per_step(own)
                 if own.last > 0 and 200 * own.not_positive <= own.count:
                     floors[t, i] = own.last / 10
 
