@@ -3,9 +3,10 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec import UNSET
 from numpy.typing import NDArray
 
 from connectors.messages import (
@@ -13,7 +14,9 @@ from connectors.messages import (
     Estimate,
     ForecastItem,
     Forecasts,
+    Level,
     Message,
+    News,
     Row,
     Status,
     strict,
@@ -21,7 +24,7 @@ from connectors.messages import (
 from connectors.ticks import Integers, moment
 
 ITEMS_PER_MESSAGE = 20_000
-FORECAST_NUMBERS = ForecastItem.__struct_fields__[3:]
+FORECAST_NUMBERS = (*Level.__struct_fields__, "coverage", "loss", "weight")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +34,24 @@ class RowBlock:
     series: list[str]
     values: NDArray[np.float64]
     """Time by series, NaN where missing."""
+    held: NDArray[np.bool_] | None = None
+    rescaled: NDArray[np.float64] | None = None
+    """Both are shaped as `values`. This one is NaN where a series is not rescaled."""
 
     def messages(self) -> Iterator[Row]:
-        for time, line in zip(self.times.tolist(), self.values.tolist(), strict=True):
-            pairs = zip(self.series, line, strict=True)
-            values = {name: value for name, value in pairs if math.isfinite(value)}
-            yield Row(monitor=self.monitor, time=moment(time), values=values)
+        for row, time in enumerate(self.times.tolist()):
+            held = () if self.held is None else self.held[row].tolist()
+            yield Row(
+                monitor=self.monitor,
+                time=moment(time),
+                values=self._finite(self.values[row]),
+                held=list(itertools.compress(self.series, held)),
+                rescaled={} if self.rescaled is None else self._finite(self.rescaled[row]),
+            )
+
+    def _finite(self, line: NDArray[np.float64]) -> dict[str, float]:
+        pairs = zip(self.series, line.tolist(), strict=True)
+        return {name: value for name, value in pairs if math.isfinite(value)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,16 +92,28 @@ class ForecastBlock:
     targets: Integers
     numbers: NDArray[np.float64]
     """`FORECAST_NUMBERS` by item."""
+    levels: NDArray[np.float64] | None = None
+    """The fields of `Level` by item, NaN for an item that has none."""
+    news: dict[int, list[News]] = field(default_factory=dict)
+    """By the item's position."""
+    as_of: int | None = None
 
     def messages(self) -> Iterator[Forecasts]:
         targets = self.targets.tolist()
         moments = {target: moment(target) for target in set(targets)}
+        optional: list[Iterable[object]] = []
+        if self.levels is not None:
+            optional = [(UNSET if n[0] is None else Level(*n) for n in strict(self.levels.T))]
+        if self.news:
+            news = map(self.news.get, itertools.count(), itertools.repeat(UNSET))
+            optional = [*(optional or [itertools.repeat(UNSET)]), news]
         items = map(
             ForecastItem,
             map(self.names.__getitem__, self.series.tolist()),
             self.horizons.tolist(),
             map(moments.__getitem__, targets),
             *strict(self.numbers),
+            *optional,
         )
         for time, count in zip(*np.unique(self.times, return_counts=True), strict=True):
             own = itertools.islice(items, count)
@@ -97,6 +124,7 @@ class ForecastBlock:
                     status=self.status,
                     fit=self.fit,
                     items=some,
+                    as_of=UNSET if self.as_of is None else moment(self.as_of),
                 )
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import msgspec
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 SCHEMA_VERSION = 1
 
@@ -14,6 +15,16 @@ Status = Literal["provisional", "final", "revised"]
 
 class Message(msgspec.Struct, frozen=True, kw_only=True):
     schema: int = SCHEMA_VERSION
+
+    @property
+    def output(self) -> str:
+        """The output that it belongs to, such as "estimates"."""
+        return OUTPUT_OF[type(self)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As its topic's JSON has it."""
+        fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
+        return fields
 
 
 class Reject(Message, frozen=True, kw_only=True):
@@ -44,9 +55,21 @@ class Estimate(Message, frozen=True, kw_only=True):
     news: list[News] = []
 
 
+class Level(msgspec.Struct, frozen=True, gc=False):
+    """The forecast of a differenced series itself, in the units of its ticks."""
+
+    mean: float | None
+    q05: float | None
+    q25: float | None
+    q50: float | None
+    q75: float | None
+    q95: float | None
+
+
 class ForecastItem(msgspec.Struct, frozen=True, gc=False):
     series: str
     horizon: int
+    """In rows. It is 0 or less for a slower series whose value is due but not yet out."""
     target: datetime
     mean: float | None
     q05: float | None
@@ -58,6 +81,11 @@ class ForecastItem(msgspec.Struct, frozen=True, gc=False):
     """The share of past outcomes at this horizon that fell between `q05` and `q95`."""
     loss: float | None = None
     """The mean pinball loss of those past forecasts, over the five quantiles."""
+    weight: float | None = None
+    """The model's share in this forecast, from 0 to 1."""
+    level: Level | UnsetType = UNSET
+    news: list[News] | UnsetType = UNSET
+    """What moved the `mean` of a nowcast since it was last published."""
 
 
 class Forecasts(Message, frozen=True, kw_only=True):
@@ -68,6 +96,8 @@ class Forecasts(Message, frozen=True, kw_only=True):
     status: Status
     fit: int
     items: list[ForecastItem]
+    as_of: datetime | UnsetType = UNSET
+    """The latest release that it knows of, if it is not final and the panel has a slower series."""
 
 
 class Alert(Message, frozen=True, kw_only=True):
@@ -103,6 +133,10 @@ class Row(Message, frozen=True, kw_only=True):
     monitor: str
     time: datetime
     values: dict[str, float]
+    held: list[str] = []
+    """The series whose values are taken for bad ticks, and held out of the models."""
+    rescaled: dict[str, float] = {}
+    """New quotes over old, for the series whose split or change of unit takes effect here."""
 
 
 OUTPUTS: dict[str, type[Message]] = {

@@ -15,12 +15,13 @@ from typing import Any, Self
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from connectors.blocks import Result, output_of
 from connectors.errors import InputError, OperationError
 from connectors.folder.checkpoint import FILE, Checkpoint
-from connectors.folder.tables import to_table
+from connectors.folder.tables import schema_of, to_table
 from connectors.messages import OUTPUTS
 from connectors.stored import Changes, pack, unpack
 
@@ -43,6 +44,7 @@ class OutputFolder:
                 self._parts = unpack(self.stored["parts"], int, str(path / FILE))
             with self._explained():
                 self._recover()
+                self._widen()
             if not self._parts:  # an empty part lets every dataset be read from the start
                 self._commit({output: [] for output in OUTPUTS}, {})
         except BaseException:
@@ -94,6 +96,22 @@ class OutputFolder:
                         "outputs are intact: restore it from a copy, or replay into a new folder"
                     )
 
+    def _widen(self) -> None:
+        """Readers take the columns from the first part. It is empty, so it can get new ones."""
+        for output in OUTPUTS:
+            first, schema = self.path / output / "part-00000000.parquet", schema_of(output)
+            try:
+                old = pq.read_metadata(first)
+            except (FileNotFoundError, pa.ArrowException):
+                continue
+            if not old.num_rows and set(old.schema.names) < set(schema.names):
+                draft = first.with_name(".widened")
+                with draft.open("wb") as file:
+                    pq.write_table(schema.empty_table(), file)
+                    file.flush()
+                    os.fsync(file.fileno())
+                draft.replace(first)
+
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
@@ -117,9 +135,30 @@ def _sync(folder: Path) -> None:
 
 def read_output(folder: Path, output: str, filters: Any = None) -> pd.DataFrame:
     """One output, in the order written. `filters` are those of `pandas.read_parquet`."""
+    with _reading(folder, output):
+        return pd.read_parquet(folder / output, filters=filters, schema=schema_of(output))
+
+
+def scan_output(
+    folder: Path, output: str, columns: list[str], filters: Any = None
+) -> Iterator[pa.RecordBatch]:
+    """As `read_output`, but some columns only, and with a few lines in memory at a time."""
+    with _reading(folder, output):
+        yield from ds.dataset(folder / output, schema_of(output)).to_batches(
+            columns=columns,
+            filter=pq.filters_to_expression(filters) if filters else None,
+            batch_size=2**15,
+            batch_readahead=0,
+            fragment_readahead=1,
+            use_threads=False,
+        )
+
+
+@contextmanager
+def _reading(folder: Path, output: str) -> Iterator[None]:
     if not (folder / output).is_dir():
         raise InputError(f"{folder} is not an output folder of comove: it has no {output}/")
     try:
-        return pd.read_parquet(folder / output, filters=filters)
+        yield
     except (OSError, pa.ArrowException) as error:
         raise OperationError(f"cannot read {folder / output}: {error}") from None

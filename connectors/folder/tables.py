@@ -15,21 +15,27 @@ from connectors.messages import (
     Estimate,
     ForecastItem,
     Forecasts,
+    Level,
     Message,
+    News,
     Row,
 )
 
 _TEXT, _NUMBER, _TIME = pa.string(), pa.float64(), pa.timestamp("us", tz="UTC")
 _STAMP = {"monitor": _TEXT, "time": _TIME}
 _RESULT = {**_STAMP, "status": _TEXT, "fit": pa.int64()}
+_ITEM = ("series", "horizon", "target", *FORECAST_NUMBERS)
+_LEVELS = tuple(f"level_{name}" for name in Level.__struct_fields__)
 _COLUMNS: dict[str, dict[str, pa.DataType]] = {
     "estimates": {**_RESULT, "name": _TEXT, "value": _NUMBER, "news": _TEXT},
     "forecasts": {
         **_RESULT,
-        **dict.fromkeys(ForecastItem.__struct_fields__, _NUMBER),
+        **dict.fromkeys(_ITEM + _LEVELS, _NUMBER),
         "series": _TEXT,
         "horizon": pa.int64(),
         "target": _TIME,
+        "news": _TEXT,
+        "as_of": _TIME,
     },
     "alerts": {
         **_STAMP,
@@ -46,13 +52,18 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "params": _TEXT,
     },
     "rejects": dict.fromkeys(("source", "monitor", "reason", "payload"), _TEXT),
-    "rows": {**_STAMP, "series": _TEXT, "value": _NUMBER},
+    "rows": {**_STAMP, "series": _TEXT, "value": _NUMBER, "held": pa.bool_(), "rescaled": _NUMBER},
 }
+
+
+def schema_of(output: str) -> pa.Schema:
+    """Columns are only ever added, so parts of any earlier release can be read with this."""
+    return pa.schema(_COLUMNS[output], metadata={"comove.schema": str(SCHEMA_VERSION)})
 
 
 def to_table(output: str, results: Sequence[Result]) -> pa.Table:
     """One line for each value or forecast item, on which the fields of its message repeat."""
-    schema = pa.schema(_COLUMNS[output], metadata={"comove.schema": str(SCHEMA_VERSION)})
+    schema = schema_of(output)
     tables = [schema.empty_table()]
     for are_messages, run in itertools.groupby(results, lambda r: isinstance(r, Message)):
         convert = _from_messages if are_messages else _from_blocks
@@ -62,9 +73,9 @@ def to_table(output: str, results: Sequence[Result]) -> pa.Table:
 
 def _from_blocks(output: str, blocks: list[Any]) -> list[pa.Array]:
     """No Python runs for each line."""
-    texts: dict[str, int] = {}
+    texts: dict[str | None, int] = {}
 
-    def codes(names: Sequence[str]) -> np.ndarray:
+    def codes(names: Sequence[str | None]) -> np.ndarray:
         return np.array([texts.setdefault(name, len(texts)) for name in names], dtype=np.int32)
 
     parts = [_BLOCK_COLUMNS[type(block)](block, codes) for block in blocks]
@@ -75,29 +86,41 @@ def _from_blocks(output: str, blocks: list[Any]) -> list[pa.Array]:
         shared["fit"] = np.array([block.fit for block in blocks])
     dictionary, arrays = pa.array(list(texts), _TEXT), []
     for name, kind in _COLUMNS[output].items():
-        if name not in shared and name not in parts[0]:
+        if name not in shared and not any(name in part for part in parts):
             arrays.append(pa.nulls(sum(lengths), kind))
             continue
+        absent = None
         if name in shared:
             cells = np.repeat(shared[name], lengths)
         else:
-            cells = np.concatenate([part[name] for part in parts])
+            given = [part[name] for part in parts if name in part]
+            cells = np.concatenate(given)
+            if len(given) < len(parts):
+                absent = np.repeat([name not in part for part in parts], lengths)
+                cells, known = np.zeros(len(absent), cells.dtype), cells
+                cells[~absent] = known
         if kind == _TEXT:
-            arrays.append(dictionary.take(cells))
+            arrays.append(dictionary.take(pa.array(cells, mask=absent)))
         elif kind == _NUMBER:
-            arrays.append(pa.array(cells, mask=~np.isfinite(cells)))
+            undefined = ~np.isfinite(cells)
+            arrays.append(pa.array(cells, mask=undefined if absent is None else undefined | absent))
         else:
-            arrays.append(pa.array(cells // 1000 if kind == _TIME else cells, kind))
+            arrays.append(pa.array(cells // 1000 if kind == _TIME else cells, kind, mask=absent))
     return arrays
 
 
-_Codes = Callable[[Sequence[str]], np.ndarray]
+_Codes = Callable[[Sequence[str | None]], np.ndarray]
 
 
 def _row_columns(block: RowBlock, codes: _Codes) -> dict[str, np.ndarray]:
     row, column = np.nonzero(np.isfinite(block.values))
-    series = codes(block.series)[column]
-    return {"time": block.times[row], "series": series, "value": block.values[row, column]}
+    columns = {
+        "time": block.times[row],
+        "series": codes(block.series)[column],
+        "value": block.values[row, column],
+        "held": np.zeros(len(row), bool) if block.held is None else block.held[row, column],
+    }
+    return columns | ({} if block.rescaled is None else {"rescaled": block.rescaled[row, column]})
 
 
 def _estimate_columns(block: EstimateBlock, codes: _Codes) -> dict[str, np.ndarray]:
@@ -109,13 +132,20 @@ def _estimate_columns(block: EstimateBlock, codes: _Codes) -> dict[str, np.ndarr
 
 
 def _forecast_columns(block: ForecastBlock, codes: _Codes) -> dict[str, np.ndarray]:
-    return {
+    columns = {
         "time": block.times,
         "series": codes(block.names)[block.series],
         "horizon": block.horizons,
         "target": block.targets,
         **dict(zip(FORECAST_NUMBERS, block.numbers, strict=True)),
     }
+    if block.levels is not None:
+        columns |= zip(_LEVELS, block.levels, strict=True)
+    if block.news:
+        columns["news"] = codes([_item_news(block.news.get(k)) for k in range(len(block.times))])
+    if block.as_of is not None:
+        columns["as_of"] = np.full(len(block.times), block.as_of)
+    return columns
 
 
 _BLOCK_COLUMNS: dict[type, Callable[[Any, _Codes], dict[str, np.ndarray]]] = {
@@ -155,6 +185,8 @@ def _array(cells: list[Any], kind: pa.DataType) -> pa.Array:
 
 
 def _flat(value: Any) -> Any:
+    if value is msgspec.UNSET:
+        return None
     return msgspec.json.encode(value).decode() if isinstance(value, dict | list) else value
 
 
@@ -167,18 +199,32 @@ def _estimates(message: Estimate) -> _Cells:
     parts: dict[str, list[Any]] = defaultdict(list)
     for news in message.news:
         for name, change in news.changes.items():
-            parts[name].append({"series": news.series, "cause": news.cause, "change": change})
+            parts[name].append(_part(news, change))
     yield "news", [_flat(parts.get(name)) for name in message.values]
 
 
 def _forecasts(message: Forecasts) -> _Cells:
     cells = zip(*map(msgspec.structs.astuple, message.items), strict=True)
-    yield from zip(ForecastItem.__struct_fields__, cells, strict=True)
+    fields = dict(zip(ForecastItem.__struct_fields__, cells, strict=True))
+    yield from ((name, fields[name]) for name in _ITEM)
+    for column, name in zip(_LEVELS, Level.__struct_fields__, strict=True):
+        yield column, [getattr(level, name) if level else None for level in fields["level"]]
+    yield "news", list(map(_item_news, fields["news"]))
+
+
+def _item_news(news: list[News] | None) -> str | None:
+    return _flat([_part(part, part.changes["mean"]) for part in news]) if news else None
+
+
+def _part(news: News, change: float) -> dict[str, Any]:
+    return {"series": news.series, "cause": news.cause, "change": change}
 
 
 def _rows(message: Row) -> _Cells:
     yield "series", list(message.values)
     yield "value", list(message.values.values())
+    yield "held", [name in message.held for name in message.values]
+    yield "rescaled", list(map(message.rescaled.get, message.values))
 
 
 _SPREAD: dict[str, Callable[[Any], _Cells]] = {

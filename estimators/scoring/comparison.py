@@ -39,32 +39,71 @@ class Score:
 def compare(
     names: Sequence[str], values: Array, model: Predictions, counted: np.ndarray
 ) -> Iterator[Score]:
-    """Score the forecasts of the rows of `values` (row by series) that are `counted`.
+    """Score the forecasts of the rows of `values` (row by series) that are `counted`."""
+    comparison = Comparison(counted, int(np.isfinite(model.quantiles).any(axis=(0, 2, 3)).argmax()))
+    yield from comparison.add(names, values, model)
+    yield from comparison.together()
 
-    The baselines are recalibrated as a monitor's forecasts are, from the same row on. Otherwise
-    any model would beat them on a series whose volatility changes.
+
+class Comparison:
+    """Takes a panel a few series at a time. The model's forecasts begin at row `first`.
+
+    The baselines' intervals are recalibrated from the same row on. Otherwise any model would beat
+    them on a series whose volatility changes.
     """
-    rows, horizons, _ = model.mean.shape
-    first = int(np.isfinite(model.quantiles).any(axis=(0, 2, 3)).argmax())
-    simple = baselines(values, horizons, first)
-    rivals = [
-        Predictions(rival.mean, recalibrated(rival.quantiles, values))
-        for rival in (simple.random_walk, simple.ar1)
-    ]
-    for horizon in range(1, min(horizons, rows - 1) + 1):
-        made = np.s_[..., :-horizon, horizon - 1, :]
-        outcome = np.where(counted[horizon:, np.newaxis], values[horizon:], np.nan)
-        last, band = simple.random_walk.mean[made], simple.band[made]
-        losses = np.array(
-            [
-                _losses(said.mean[made], said.quantiles[made], outcome, last - band, last + band)
+
+    def __init__(self, counted: np.ndarray, first: int) -> None:
+        self._counted, self._first = counted, first
+        self._sums: dict[int, Array] = {}
+        """By horizon: forecaster by measure by row, over the series so far."""
+        self._outcomes: dict[int, np.ndarray] = {}
+
+    def add(
+        self, names: Sequence[str], values: Array, model: Predictions, breaks: Array | None = None
+    ) -> list[Score]:
+        """Each series' scores. No forecast counts that reaches across a row marked in `breaks`."""
+        rows, horizons, _ = model.mean.shape
+        simple, found = baselines(values, horizons, self._first), list[Score]()
+        rivals = [
+            Predictions(rival.mean, recalibrated(rival.quantiles, values))
+            for rival in (simple.random_walk, simple.ar1)
+        ]
+        spells = np.zeros(values.shape) if breaks is None else breaks.cumsum(axis=0)
+        for horizon in range(1, min(horizons, rows - 1) + 1):
+            made = np.s_[..., :-horizon, horizon - 1, :]
+            counted = self._counted[horizon:, np.newaxis] & (spells[horizon:] == spells[:-horizon])
+            outcome = np.where(counted, values[horizon:], np.nan)
+            last, band = simple.random_walk.mean[made], simple.band[made]
+            losses = [
+                measures(said.mean[made], said.quantiles[made], outcome, last - band, last + band)
                 for said in (model, *rivals)
             ]
-        )
-        yield from _by_series(names, horizon, losses)
+            found += self._by_series(names, horizon, np.array(losses))
+        return found
+
+    def together(self) -> Iterator[Score]:
+        """Series move together, so the test gets one sum for each row and not for each cell."""
+        for horizon, counts in self._outcomes.items():
+            if outcomes := int(counts.sum()):
+                yield from scores(None, horizon, self._sums[horizon][..., counts > 0], outcomes)
+
+    def _by_series(self, names: Sequence[str], horizon: int, losses: Array) -> Iterator[Score]:
+        """`losses` is forecaster by measure by row by series."""
+        known = np.asarray(np.isfinite(losses).all(axis=(0, 1)))
+        sums = self._sums.setdefault(horizon, np.zeros(losses.shape[:-1]))
+        counts = self._outcomes.setdefault(horizon, np.zeros(len(known), np.int64))
+        for column in np.flatnonzero(known.any(axis=0)).tolist():
+            rows = known[:, column]
+            own = losses[..., rows, column]
+            yield from scores(names[column], horizon, own, own.shape[-1])
+            units = own[_RANDOM_WALK, _WITH_UNITS].mean(axis=-1, keepdims=True)
+            if units.all():  # a series that never moved has no relative loss
+                own[:, _WITH_UNITS] /= units
+                sums[..., rows] += own
+                counts += rows
 
 
-def _losses(mean: Array, quantiles: Array, outcome: Array, low: Array, high: Array) -> list[Array]:
+def measures(mean: Array, quantiles: Array, outcome: Array, low: Array, high: Array) -> list[Array]:
     """In the order of `MEASURES`."""
     with np.errstate(over="ignore", invalid="ignore"):
         return [
@@ -77,26 +116,8 @@ def _losses(mean: Array, quantiles: Array, outcome: Array, low: Array, high: Arr
         ]
 
 
-def _by_series(names: Sequence[str], horizon: int, losses: Array) -> Iterator[Score]:
-    """`losses` is forecaster by measure by row by series."""
-    known = np.asarray(np.isfinite(losses).all(axis=(0, 1)))
-    pooled: Array = np.zeros(losses.shape[:-1])
-    for column in np.flatnonzero(known.any(axis=0)).tolist():
-        rows = known[:, column]
-        own = losses[..., rows, column]
-        yield from _scores(names[column], horizon, own, own.shape[-1])
-        units = own[_RANDOM_WALK, _WITH_UNITS].mean(axis=-1, keepdims=True)
-        if units.all():
-            own[:, _WITH_UNITS] /= units
-            pooled[..., rows] += own
-        else:  # a series that never moved has no relative loss
-            known[:, column] = False
-    # Series move together, so the test gets one sum for each row and not one value for each cell.
-    if outcomes := int(known.sum()):
-        yield from _scores(None, horizon, pooled[..., known.any(axis=1)], outcomes)
-
-
-def _scores(series: str | None, horizon: int, losses: Array, outcomes: int) -> Iterator[Score]:
+def scores(series: str | None, horizon: int, losses: Array, outcomes: int) -> Iterator[Score]:
+    """`losses` is by forecaster (the model, the walk, the AR), by measure, and by row."""
     for measure, own in zip(MEASURES, losses.swapaxes(0, 1), strict=True):
         means = own.sum(axis=-1) / outcomes
         numbers = (np.sqrt(means) if measure == "rmse" else means).tolist()

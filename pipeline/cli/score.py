@@ -14,7 +14,7 @@ def score(
     folder: Path, *, monitor: str | None, since: str | None, until: str | None, csv: bool
 ) -> None:
     scorecard = score_folder(folder, monitor=monitor, since=since, until=until)
-    if scorecard.figures.empty:
+    if scorecard.figures.empty and scorecard.nowcasts.empty:
         advice = (
             "widen --since and --until"
             if since or until
@@ -22,12 +22,15 @@ def score(
         )
         raise InputError(f"no forecast in {folder} has an outcome to be scored on: {advice}")
     if csv:
-        _write_csv(scorecard.figures)
+        _write_csv(pd.concat(f for f in (scorecard.figures, scorecard.nowcasts) if len(f)))
         return
     for title, table in scorecard.tables().items():
         say(title, "bold")
         _show(table)
     say(scorecard.LEGEND)
+    for name in scorecard.figures["monitor"].unique():
+        if verdict := scorecard.verdict(name):
+            say(f"{name}: {verdict}")
 
 
 def _show(table: pd.DataFrame) -> None:

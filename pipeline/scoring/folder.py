@@ -1,4 +1,4 @@
-"""Lines up a folder's final forecasts with its rows."""
+"""Scores the forecasts of an output folder, a few series at a time."""
 
 import dataclasses
 import re
@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from connectors.errors import InputError
-from connectors.folder import read_output
-from estimators.scoring.baselines import Predictions
-from estimators.scoring.comparison import Score, compare
+from estimators.scoring.comparison import Comparison, Score
 from pipeline.config.spelling import nearest
+from pipeline.scoring.nowcasts import score_nowcasts
+from pipeline.scoring.reading import Outputs, monitors_of
 from pipeline.scoring.scorecard import Scorecard
 
-_QUANTILES = ["q05", "q25", "q50", "q75", "q95"]
+MOST_ITEMS = 250_000
+"""Series are scored together up to about this many forecast items, which bounds the memory."""
+RECENT_ROWS = 500
+
+_COLUMNS = ["monitor", *(field.name for field in dataclasses.fields(Score))]
 
 
 def score_folder(
@@ -34,51 +38,48 @@ def score_folder(
     first, last = _time(since, "--since"), _time(until, "--until", whole=True)
     if first is not None and last is not None and first > last:
         raise InputError(f"--since {since} is after --until {until}")
-    observed = {str(name): rows for name, rows in read_output(folder, "rows").groupby("monitor")}
-    if monitor is not None and monitor not in observed:
-        listed = ", ".join(observed) or "none"
+    known = monitors_of(folder)
+    if monitor is not None and monitor not in known:
         raise InputError(
             f"--monitor: {monitor!r} is not among the monitors with rows in {folder}: "
-            f"{listed}{nearest(monitor, observed)}"
+            f"{', '.join(known) or 'none'}{nearest(monitor, known)}"
         )
-    lines = [
-        {"monitor": name, **vars(score)}
-        for name in ([monitor] if monitor else observed)
-        for score in _score(observed[name], _final_forecasts(folder, name), first, last)
-    ]
-    columns = ["monitor", *(field.name for field in dataclasses.fields(Score))]
-    return Scorecard(pd.DataFrame(lines, columns=columns))
+    figures, nowcasts = [], []
+    for name in [monitor] if monitor else known:
+        outputs = Outputs(folder, name)
+        counted = np.zeros(len(outputs.times), dtype=bool)
+        counted[outputs.times.slice_indexer(first, last)] = True
+        figures += [{"monitor": name, **vars(score)} for score in _score(outputs, counted)]
+        nowcasts += [
+            {"monitor": name, **vars(score), "days_ahead": days}
+            for days, score in score_nowcasts(outputs, counted)
+        ]
+    by_lead = pd.DataFrame(nowcasts, columns=[*_COLUMNS, "days_ahead"])
+    return Scorecard(pd.DataFrame(figures, columns=_COLUMNS), by_lead)
 
 
-def _final_forecasts(folder: Path, monitor: str) -> pd.DataFrame:
-    return read_output(folder, "forecasts", [("monitor", "==", monitor), ("status", "==", "final")])
+def recent_verdict(folder: str | Path, monitor: str) -> str | None:
+    """`Scorecard.verdict` on the latest rows alone, so that it is quick however long the run."""
+    outputs = Outputs(Path(folder), monitor, latest=RECENT_ROWS)
+    scores = _score(outputs, np.ones(len(outputs.times), dtype=bool))
+    lines = [{"monitor": monitor, **vars(score)} for score in scores]
+    verdict = Scorecard(pd.DataFrame(lines, columns=_COLUMNS)).verdict(monitor)
+    if verdict and outputs.cut:
+        return f"Over the last {RECENT_ROWS} rows, {verdict[0].lower()}{verdict[1:]}"
+    return verdict
 
 
-def _score(
-    rows: pd.DataFrame,
-    forecasts: pd.DataFrame,
-    first: pd.Timestamp | None,
-    last: pd.Timestamp | None,
-) -> Iterator[Score]:
+def _score(outputs: Outputs, counted: np.ndarray) -> Iterator[Score]:
     """A horizon counts rows, as the model does: Friday's next row is Monday's, not Saturday's."""
-    rows = rows.drop_duplicates(["time", "series"])
-    panel = rows.pivot(index="time", columns="series", values="value")
-    # A row whose every value is undefined has no line in `rows`, but a forecast was made after it.
-    times = panel.index.union(pd.DatetimeIndex(forecasts["time"].unique()))
-    panel = panel.reindex(times, columns=forecasts["series"].unique())
-    if panel.empty:
-        return iter(())
-    model = Predictions.blank(len(panel), int(forecasts["horizon"].max()), panel.shape[1])
-    cells = (
-        times.get_indexer(forecasts["time"]),
-        forecasts["horizon"].to_numpy() - 1,
-        panel.columns.get_indexer(forecasts["series"]),
-    )
-    model.mean[cells] = forecasts["mean"]
-    model.quantiles[:, *cells] = forecasts[_QUANTILES].to_numpy().T
-    counted = np.zeros(len(times), dtype=bool)
-    counted[times.slice_indexer(first, last)] = True
-    return compare(list(panel.columns), panel.to_numpy(np.float64), model, counted)
+    if not outputs.series:
+        return
+    comparison = Comparison(counted, outputs.first_forecast)
+    step = max(1, MOST_ITEMS // (len(outputs.times) * outputs.horizon))
+    for first in range(0, len(outputs.series), step):
+        names = outputs.series[first : first + step]
+        values, breaks = outputs.values(names)
+        yield from comparison.add(names, values, outputs.predictions(names), breaks)
+    yield from comparison.together()
 
 
 def _time(text: str | None, flag: str, *, whole: bool = False) -> pd.Timestamp | None:

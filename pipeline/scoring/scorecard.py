@@ -1,7 +1,7 @@
 """A run's scores, as numbers and as tables to read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -11,12 +11,15 @@ from estimators.scoring.comparison import LOSSES
 SIGNIFICANCE = 0.05
 _HEADINGS = dict(zip(LOSSES, ("RMSE", "MAE", "pinball", "Brier"), strict=True))
 _BASELINES = {"random_walk": "RW", "ar1": "AR"}
+_NAMES = {"random_walk": "a random walk", "ar1": "an AR(1)"}
 
 
 @dataclass(frozen=True, eq=False)
 class Scorecard:
     figures: pd.DataFrame
     """A line for each monitor, series, horizon and measure. `docs/scoring.md` has the columns."""
+    nowcasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The same for nowcasts, by `days_ahead` of the release in place of the horizon."""
 
     LEGEND: ClassVar[str] = (
         "/RW and /AR are the model's loss over that of a heavy-tailed random walk and of an AR(1): "
@@ -32,13 +35,36 @@ class Scorecard:
             if together.any():
                 tables[f"{monitor}: all series"] = _table(figures[together], ["horizon"])
             tables[f"{monitor}: by series"] = _table(figures[~together], ["series", "horizon"])
+        for monitor, figures in self.nowcasts.groupby("monitor") if len(self.nowcasts) else ():
+            figures = figures.rename(columns={"days_ahead": "days ahead"})
+            tables[f"{monitor}: nowcasts"] = _table(figures, ["series", "days ahead"])
         return tables
+
+    def verdict(self, monitor: str) -> str | None:
+        """One sentence on all series together at the nearest horizon, or None without outcomes."""
+        figures = self.figures[(self.figures["monitor"] == monitor) & self.figures["series"].isna()]
+        if figures.empty:
+            return None
+        horizon = figures["horizon"].min()
+        nearest = figures[figures["horizon"] == horizon].set_index("measure")
+        loss, covered = nearest.loc["pinball"], nearest.loc["coverage90", "model"]
+        rival = min(_BASELINES, key=loss.__getitem__)
+        gain, name = 1 - loss["model"] / loss[rival], _NAMES[rival]
+        ahead = "one row" if horizon == 1 else f"{horizon} rows"
+        size = f"{abs(gain):.1%} {'less' if gain >= 0 else 'more'} pinball loss"
+        if loss[f"{rival}_p"] < SIGNIFICANCE:
+            outcome = f"{'beat' if gain > 0 else 'lost to'} {name}, with {size}"
+        else:
+            outcome = f"had {size} than {name}, which may be chance"
+        return (
+            f"Forecasts {ahead} ahead {outcome}, and 90% intervals held {covered:.0%} of outcomes."
+        )
 
 
 def _table(figures: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     lines: dict[tuple[Any, ...], dict[str, str]] = {}
     for score in figures.sort_values(keys, kind="stable").to_dict("records"):
-        place = {key: str(score[key]) for key in keys}
+        place = {key: f"{score[key]:{'' if key == 'series' else 'g'}}" for key in keys}
         line = lines.setdefault(tuple(place.values()), place | {"n": f"{score['outcomes']:,}"})
         if heading := _HEADINGS.get(score["measure"]):
             if "series" in keys:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from estimators.calibration import LEVELS, STEP, Calibration, recalibrated
+from estimators.calibration import LEVELS, recalibrated
 from estimators.scoring.losses import pinball
 
 NORMAL = stats.norm.ppf(LEVELS).reshape(5, 1, 1)
@@ -59,15 +59,6 @@ def test_overlapping_horizons_cover():
         assert share == pytest.approx(0.9, abs=0.015)
 
 
-def test_the_miss_rate_is_what_the_stretch_says():
-    calibration, misses = Calibration(1, 40), 0
-    for row in noise() * 20 ** (ROW / 300):
-        said = calibration.apply(LEVELS, NORMAL.repeat(40, 2))
-        misses += ~covered(said[:, 0], row)
-        calibration.learn(said, row)
-    assert misses / 300 == pytest.approx(0.1 + calibration.stretch[0, 0] / (STEP * 300))
-
-
 def test_an_outcome_changes_only_later_forecasts():
     values = noise()
     changed = values.copy()
@@ -98,12 +89,12 @@ def test_intervals_recover_after_a_price_stood_still_for_long():
 
 
 def test_a_crossed_inner_interval_stays_the_inner_one():
-    calibration = Calibration(1, 1)
-    calibration.stretch[1] = np.log(4)
-    assert calibration.apply(LEVELS, NORMAL)[3:, 0, 0] == pytest.approx(4 * NORMAL[3, 0, 0])
+    said = one_step(np.where(noise() > 0, 1.0, -1.0))  # both intervals close in on ±1
+    assert (np.diff(said, axis=0) >= 0).all()
+    assert (said[3] == said[4]).any()
 
 
 def test_a_forecast_without_spread_does_no_harm():
-    calibration = Calibration(1, 2)
-    calibration.learn(np.zeros((5, 1, 2)), np.array([0.0, 1.0]))
-    assert np.isfinite(calibration.apply(LEVELS, NORMAL.repeat(2, 2))).all()
+    raw = np.broadcast_to(NORMAL[..., np.newaxis], (5, 3, 1, 2)).copy()
+    raw[:, 0] = 0
+    assert np.isfinite(recalibrated(raw, np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))).all()

@@ -9,7 +9,7 @@ from msgspec import field
 from connectors.blocks import EstimateBlock, Publish
 from connectors.messages import Status
 from connectors.stored import Changes
-from connectors.ticks import Integers
+from connectors.ticks import NEVER, Integers
 from estimators import Filter, Signal
 from estimators.core.compiled import Array
 from pipeline.config.schema import MonitorConfig
@@ -55,6 +55,8 @@ class EstimateStage:
         self._risks = Risks(config, self._panel)
         self.pending_forecast: tuple[Tracker, Filter, int] | None = None
         """The fit, filter and row of the newest provisional forecast, until it is asked for."""
+        self._as_of = NEVER
+        """The watermark at the latest change."""
 
     def block_limit(self) -> int:
         """How many rows the next block may have. A block never reaches across a change of fit."""
@@ -126,6 +128,8 @@ class EstimateStage:
         panel, earlier = self._panel, dict(self._state.published)
         before = panel.values_at(rows)
         first = panel.write(rows)
+        self._forecaster.rewind(0 if rows.final > panel.final else first)
+        self._as_of = rows.as_of
         change = Change.of(rows, first, before)
         if first < rows.final:
             # A row that is put in shifts all others on a model's trend line.
@@ -155,16 +159,18 @@ class EstimateStage:
         if status == "provisional":
             self.pending_forecast = (tracker, found.live, int(starts[-1]))
         else:
-            self._publish(self._forecaster.interim(tracker, found.live, int(starts[-1]), status))
+            start = int(starts[-1])
+            self._publish(self._forecaster.interim(tracker, found.live, start, status, self._as_of))
 
     def publish_pending_forecast(self) -> None:
         pending, self.pending_forecast = self.pending_forecast, None
         if pending:
-            self._publish(self._forecaster.interim(*pending, "provisional"))
+            self._publish(self._forecaster.interim(*pending, "provisional", self._as_of))
 
     def reload(self, history: History) -> None:
         self._panel.load(history)
         self.refits.rewind(0)
+        self._forecaster.rewind(0)
 
     def changes(self) -> Changes:
         return self.refits.changes() | self._forecaster.changes() | self._risks.changes()

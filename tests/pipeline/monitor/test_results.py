@@ -32,7 +32,10 @@ def test_each_row_is_filtered_with_the_fit_that_was_due_by_then(delay):
         rows = 80 + 20 * (report.fit - 1)
         assert report.through == frame.index[rows - 1]
         assert report.effective == frame.index[rows + (delay if report.fit > 1 else 0)]
-        fits[report.fit] = CommonTrend(update="linear", lags=1).fit(frame[:rows]).apply(frame)
+        # A refit is anchored to the fit that was at work when it was asked for.
+        start = fits.get(max(1, 1 + (rows - 81 - delay) // 20))
+        fit = CommonTrend(update="linear", lags=1).fit(frame[:rows], start=start)
+        fits[report.fit] = fit.apply(frame)
     estimates = driver.of(Estimate, "final")
     assert [estimate.time for estimate in estimates] == list(frame.index[80:-1])
     for row, estimate in enumerate(estimates, 80):

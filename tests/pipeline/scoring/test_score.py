@@ -1,14 +1,16 @@
 import io
 
+import msgspec
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from connectors.errors import InputError
 from connectors.folder import OutputFolder
 from connectors.messages import ForecastItem, Forecasts, Row
 from pipeline.cli.score import score
-from pipeline.scoring import score_folder
+from pipeline.scoring import recent_verdict, score_folder
 from tests.processes import comove
 
 TIMES = pd.date_range("2020-01-01", periods=100, freq="12h", tz="UTC")
@@ -109,3 +111,51 @@ def test_a_run_without_forecasts_has_no_tables_and_another_folder_is_refused(tmp
         score_folder(tmp_path)
     with OutputFolder(tmp_path):
         assert score_folder(tmp_path).tables() == {}
+
+
+def test_the_verdict_names_the_better_baseline_and_the_gap(folder, monkeypatch):
+    card = score_folder(folder)
+    loss = card.figures.query("monitor == 'oil' & series.isna() & measure == 'pinball'").iloc[0]
+    gap = loss["model"] / min(loss["random_walk"], loss["ar1"]) - 1
+    assert f"{abs(gap):.1%} {'more' if gap > 0 else 'less'} pinball loss" in card.verdict("oil")
+    assert card.verdict("oil").endswith("90% intervals held 100% of outcomes.")
+    assert recent_verdict(folder, "oil") == card.verdict("oil")
+    assert card.verdict("warming") is recent_verdict(folder, "warming") is None
+    monkeypatch.setattr("pipeline.scoring.folder.RECENT_ROWS", 20)
+    assert recent_verdict(folder, "oil").startswith("Over the last 20 rows, forecasts one row")
+
+
+def test_series_score_the_same_apart_as_together(tmp_path, monkeypatch):
+    with OutputFolder(tmp_path) as out:
+        out.commit([*messages("m", "a"), *list(messages("m", "b"))[:200]], {})
+    together = score_folder(tmp_path).figures
+    monkeypatch.setattr("pipeline.scoring.folder.MOST_ITEMS", 1)
+    pd.testing.assert_frame_equal(score_folder(tmp_path).figures, together)
+
+
+def test_held_values_and_forecasts_across_a_split_are_not_scored(tmp_path):
+    marks = {TIMES[50]: {"held": ["a"]}, TIMES[60]: {"rescaled": {"a": 0.5}}}
+    with OutputFolder(tmp_path) as out:
+        marked = [
+            msgspec.structs.replace(m, **marks.get(m.time, {})) if isinstance(m, Row) else m
+            for m in messages("m", "a")
+        ]
+        out.commit(marked, {})
+    assert set(score_folder(tmp_path).figures["outcomes"]) == {67}
+
+
+def test_a_folder_of_the_first_release_that_is_carried_on_reads_whole(tmp_path):
+    first, later = list(messages("m", "a"))[:100], list(messages("m", "a"))[100:]
+    with OutputFolder(tmp_path) as out:
+        out.commit(first, {})
+    for output, last in (("rows", "value"), ("forecasts", "loss")):
+        for part in (tmp_path / output).iterdir():
+            table = pq.read_table(part)
+            pq.write_table(table.select(range(table.column_names.index(last) + 1)), part)
+    assert set(score_folder(tmp_path).figures["outcomes"]) == {17}
+    with OutputFolder(tmp_path) as out:
+        out.commit(later, {})
+    rows = pd.read_parquet(tmp_path / "rows")
+    assert rows["value"].tolist() == VALUES.tolist()
+    assert rows["held"].isna().tolist() == [True] * 48 + [False] * 52
+    assert set(score_folder(tmp_path).figures["outcomes"]) == {69}

@@ -1,128 +1,149 @@
-"""Turns a filter's forecasts into published ones, and keeps the score of those that were final."""
+"""Turns a filter's forecasts into published ones: blended with the experts', and scored."""
 
-import copy
-import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from connectors.blocks import ForecastBlock
 from connectors.messages import Status
 from connectors.stored import Changes, pack, unpack
-from connectors.ticks import Integers
+from connectors.ticks import NEVER
 from estimators import Filter
-from estimators.calibration import LEVELS, Calibration
+from estimators.calibration import LEVELS
+from estimators.combination import Blend
 from estimators.core.compiled import Array
-from estimators.scoring.losses import pinball
 from pipeline.config.schema import MonitorConfig
+from pipeline.monitor.estimates.forecasts.blending import Blender
+from pipeline.monitor.estimates.forecasts.experts import values_of
+from pipeline.monitor.estimates.forecasts.items import (
+    DISTRIBUTION,
+    QUANTILES,
+    SCORES,
+    WEIGHT,
+    Items,
+)
+from pipeline.monitor.estimates.forecasts.levels import levels
+from pipeline.monitor.estimates.forecasts.nowcasts import MOST_PENDING
+from pipeline.monitor.estimates.forecasts.record import Record
+from pipeline.monitor.estimates.forecasts.slower import SlowerSeries
+from pipeline.monitor.estimates.forecasts.units import GRID, log_of_mean, to_published
 from pipeline.monitor.estimates.panel import Panel
 from pipeline.monitor.estimates.tracker import Tracker
 from pipeline.monitor.rows.blocks import ClosedRows
-from pipeline.monitor.rows.columns import Columns
+from pipeline.monitor.rows.targets import upcoming_rows
 
-_GRID = np.arange(1, 20) / 20
-"""Under a log, the mean of these quantiles is the mean with 2.5% trimmed from each tail."""
-_PUBLISHED = np.searchsorted(_GRID, LEVELS - 1e-9)
+VERSION = 2
+"""Of the stored record. Version 1 has no blend, which is then warmed on the history."""
+LONGEST_SILENCE = 5
+"""In a series' usual gaps between values. Its forecasts then stop, until its next value."""
 
+_PUBLISHED = np.r_[0, 1 + np.searchsorted(GRID, LEVELS - 1e-9)]
 
-class Prediction(NamedTuple):
-    """A model's own forecast after one row, in the units that it sees."""
-
-    mean: Array
-    """Horizon by series."""
-    quantiles: Array
-    """Level by horizon by series."""
+Prediction = Array
+"""A model's own forecast after one row: the mean and the quantiles, by horizon by series."""
 
 
 class Forecaster:
     def __init__(self, name: str, config: MonitorConfig, panel: Panel) -> None:
-        self._name, self._config, self._panel = name, config.forecast, panel
-        self._series: list[str] = []
-        horizon = config.forecast.horizon
-        self._calibration = Calibration(horizon, 0)
-        self._recent = np.empty((horizon, len(LEVELS), horizon, 0))
-        """The final quantiles of the last `horizon` rows, newest first, as the model sees data."""
-        ages, steps = np.triu_indices(horizon)
-        self._unresolved = np.s_[ages, :, steps]
-        """The half of `_recent` whose outcomes are still to come."""
-        self._score = np.empty((3, horizon, 0))
-        """The number of outcomes, of those covered, and the sum of their losses."""
+        self._name, self._config, self._panel = name, config, panel
+        self._horizon, self._blends = config.forecast.horizon, config.forecast.calibrate
+        self._followed, self._columns = panel.columns, panel.columns.select(panel.columns.ordered)
+        self._blender = Blender(panel, self._horizon)
+        self._slower = SlowerSeries(config, panel, self._columns)
+        self._record = Record(len(self._columns), self._horizon)
         self._unsaved = True
 
     def predict(self, tracker: Tracker, live: Filter) -> Prediction | None:
-        if not self._config.horizon:
+        if not self._horizon:
             return None
-        forecast = live.forecast(self._config.horizon)
-        return Prediction(forecast.mean, forecast.quantiles(_levels(tracker.columns)))
+        forecast = live.forecast(self._horizon)
+        fine = not self._blends and tracker.columns.logged.any()
+        return np.concatenate([[forecast.mean], forecast.quantiles(GRID if fine else LEVELS)])
 
     def final(
         self, tracker: Tracker, rows: ClosedRows, predictions: Sequence[Prediction | None]
     ) -> list[ForecastBlock]:
         """The forecasts made after each of `rows`, which also settle earlier ones."""
-        if not self._config.horizon:
+        if not self._horizon:
             return []
-        columns, self._unsaved = tracker.columns, True
-        self._align(columns.names)
-        tables = []
-        for values, prediction in zip(rows.values[:, tracker.positions], predictions, strict=True):
-            assert prediction
-            self._learn(columns, values)
-            table, quantiles = self._numbers(columns, prediction)
-            self._recent = np.concatenate([quantiles[np.newaxis], self._recent[:-1]])
-            tables.append(table)
-        return [self._block(tracker, "final", rows.starts, np.array(tables))]
+        panel, first, ahead = self._panel, self._panel.final - len(rows), -self._horizon
+        self._slower.forget_from(first)
+        items = self._items(tracker, first, np.array(predictions), final=True)
+        issued = np.where(items.present[:, np.newaxis], items.numbers[:, QUANTILES], np.nan)
+        items.numbers[:, SCORES, ahead:] = self._record.add(
+            values_of(panel, self._columns, first, panel.final),
+            issued[:, :, ahead:],
+            partial(to_published, panel, self._columns, rows.starts),
+        )
+        self._unsaved = True
+        return [self._block(tracker, "final", first, items, None)]
 
     def interim(
-        self, tracker: Tracker, live: Filter, start: int, status: Status
+        self, tracker: Tracker, live: Filter, start: int, status: Status, as_of: int
     ) -> list[ForecastBlock]:
-        """It may be of a fit that is yet to be adopted, and leaves no trace."""
-        if not (prediction := self.predict(tracker, live)):
+        """It may be of a fit that is yet to be adopted, and leaves no trace in final forecasts."""
+        if (prediction := self.predict(tracker, live)) is None:
             return []
-        twin = self
-        if tracker.columns.names != self._series:
-            twin = copy.deepcopy(self, {id(self._panel): self._panel})
-            twin._align(tracker.columns.names)
-        table, _ = twin._numbers(tracker.columns, prediction)
-        return [self._block(tracker, status, np.array([start]), table[np.newaxis])]
+        row = int(self._panel.starts.searchsorted(start))
+        items = self._items(tracker, row, prediction[np.newaxis], final=False)
+        items.numbers[:, SCORES, -self._horizon :] = self._record.scores()
+        dated = self._columns.slower and as_of != NEVER
+        return [self._block(tracker, status, row, items, as_of if dated else None)]
 
-    def _learn(self, columns: Columns, row: Array) -> None:
-        """Score the earlier forecasts of a row that has just become final."""
-        ages = np.arange(self._config.horizon)
-        quantiles = self._recent[ages, :, ages].swapaxes(0, 1)
-        with np.errstate(invalid="ignore"):
-            loss = pinball(
-                np.sort(columns.to_published_units(quantiles), axis=0),
-                columns.to_published_units(row),
-            )
-        known = np.isfinite(loss)  # one overflow under a log must not blank the sum for good
-        covered = (quantiles[0] <= row) & (row <= quantiles[-1])
-        self._score += np.where(known, [known, covered, loss], 0)
-        if self._config.calibrate:
-            self._calibration.learn(quantiles, row)
+    def rewind(self, row: int) -> None:
+        """The panel has changed from this row on, which may be open."""
+        self._blender.forget_from(row)
+        self._slower.forget_from(row)
 
-    def _numbers(self, columns: Columns, prediction: Prediction) -> tuple[Array, Array]:
-        """The items' numbers by horizon and series, and the quantiles as the model sees data."""
-        quantiles = self._calibration.apply(_levels(columns), prediction.quantiles)
-        mean = columns.to_published_units(prediction.mean)
-        if columns.logged.any():
-            trimmed = columns.to_published_units(quantiles).mean(axis=0)
-            mean, quantiles = np.where(columns.logged, trimmed, mean), quantiles[_PUBLISHED]
-        with np.errstate(invalid="ignore"):
-            scores = self._score[1:] / self._score[0]
-        published = np.sort(columns.to_published_units(quantiles), axis=0)
-        return np.concatenate([mean[np.newaxis], published, scores]), quantiles
+    def _items(self, tracker: Tracker, first: int, predictions: Array, *, final: bool) -> Items:
+        """After the rows from `first` on, in the units that the model sees."""
+        self._follow_panel()
+        columns, last = self._columns, first + len(predictions)
+        starts = self._panel.starts
+        targets = upcoming_rows(columns, starts, starts[first:last], self._horizon)[:, 1:]
+        items = Items.blank(targets, MOST_PENDING if columns.slower else 0, len(columns))
+        numbers, fitted = (
+            items.numbers[:, :, -self._horizon :],
+            columns.positions(tracker.fit.series),
+        )
+        if predictions.shape[1] > len(_PUBLISHED):
+            mean = log_of_mean(predictions[:, 1:])
+            predictions[:, 0] = np.where(tracker.columns.logged, mean, predictions[:, 0])
+            predictions = predictions[:, _PUBLISHED]
+        numbers[:, DISTRIBUTION, :, fitted], numbers[:, WEIGHT] = predictions, 1.0
+
+        advice = self._blender.advise(columns, first, last)
+        if self._blends:
+            model = numbers[:, DISTRIBUTION].transpose(0, 3, 2, 1)
+            if final:
+                blended = self._blender.final(columns, first, advice, model)
+            else:
+                blended = self._blender.interim(columns, advice, model)
+            numbers[:, DISTRIBUTION] = blended.forecasts.transpose(0, 3, 2, 1)
+            numbers[:, WEIGHT] = blended.weight.swapaxes(1, 2)
+            if columns.logged.any():
+                mean = log_of_mean(numbers[:, QUANTILES])
+                numbers[:, 0] = np.where(columns.logged, mean, numbers[:, 0])
+
+        forecast = ~np.isnan(numbers[:, 0])
+        forecast[..., fitted] = True
+        due = columns.due(targets.ravel()).reshape(*targets.shape, -1)
+        alive = advice.overdue < max(LONGEST_SILENCE, self._config.alerts.stale_after or 0)
+        items.present[:, -self._horizon :] = forecast & due & alive[:, np.newaxis]
+        self._slower.add(items, first, explain=not final)
+        return items
 
     def _block(
-        self, tracker: Tracker, status: Status, starts: Integers, tables: Array
+        self, tracker: Tracker, status: Status, first: int, items: Items, as_of: int | None
     ) -> ForecastBlock:
-        """`tables` is row by number by horizon by series."""
-        columns, targets = tracker.columns, [starts]
-        for _ in range(self._config.horizon):
-            targets.append(columns.clock.ends(targets[-1]))
-        ahead = np.array(targets[1:]).T
-        due = columns.due(ahead.ravel()).reshape(*ahead.shape, -1)
-        row, series, step = np.nonzero(due.swapaxes(1, 2))
+        panel, columns, numbers = self._panel, self._columns, items.numbers
+        starts = panel.starts[first : first + len(numbers)]
+        numbers[:, DISTRIBUTION] = to_published(panel, columns, starts, numbers[:, DISTRIBUTION])
+        numbers[:, QUANTILES].sort(axis=1)  # a negative scale turns them round
+        row, series, slot = np.nonzero(items.present.swapaxes(1, 2))
+        wanted = self._config.forecast.levels and columns.differenced.any()
         return ForecastBlock(
             monitor=self._name,
             status=status,
@@ -130,58 +151,49 @@ class Forecaster:
             names=columns.names,
             times=starts[row],
             series=series,
-            horizons=step + 1,
-            targets=ahead[row, step],
-            numbers=tables[row, :, step, series].T,
+            horizons=items.horizons[row, slot, series],
+            targets=items.targets[row, slot, series],
+            numbers=numbers[row, :, slot, series].T,
+            levels=levels(panel, columns, first, items)[row, :, slot, series].T if wanted else None,
+            news={
+                int(((slot == its_slot) & (series == its_series)).argmax()): parts
+                for (its_slot, its_series), parts in items.news.items()
+            },
+            as_of=as_of,
         )
 
-    def _align(self, series: list[str]) -> None:
-        """Follow a change of panel. A series that joins starts with a clean record."""
-        if series == self._series:
-            return
-        old = {name: place for place, name in enumerate(self._series)}
-        places = [old.get(name, -1) for name in series]
+    def _follow_panel(self) -> None:
+        if self._panel.columns is not self._followed:
+            self._followed, before = self._panel.columns, self._columns.names
+            self._columns = self._followed.select(self._followed.ordered)
+            self._slower.follow(self._columns)
+            self._move_from(before)
 
-        def moved(array: Array, blank: float) -> Array:
-            padded = np.concatenate([array, np.full((*array.shape[:-1], 1), blank)], axis=-1)
-            return padded[..., places]
-
-        self._calibration.scale = moved(self._calibration.scale, 0.0)
-        self._calibration.stretch = moved(self._calibration.stretch, 0.0)
-        self._recent, self._score = moved(self._recent, math.nan), moved(self._score, 0.0)
-        self._series = list(series)
+    def _move_from(self, before: list[str]) -> None:
+        """A series that joins starts with a clean record."""
+        old = {name: place for place, name in enumerate(before)}
+        places = [old.get(name, -1) for name in self._columns.names]
+        self._record = self._record.select(places)
+        if blend := self._blender.blend:
+            self._blender.blend = blend.select(places)
 
     def changes(self) -> Changes:
-        if not self._unsaved:
-            return {}
-        arrays = {
-            "scale": self._calibration.scale,
-            "stretch": self._calibration.stretch,
-            "said": self._recent[self._unresolved],
-            "score": self._score,
-        }
-        stored = {name: array.astype("<f8").tobytes() for name, array in arrays.items()}
+        changes = self._slower.changes()
+        if self._unsaved:
+            record = {"series": self._columns.names, "horizon": self._horizon}
+            blend = {"blend": self._blender.blend.to_dict()} if self._blender.blend else {}
+            changes["forecasts"] = pack(record | self._record.to_dict() | blend, VERSION)
         self._unsaved = False
-        return {
-            "forecasts": pack({"series": self._series, "horizon": self._config.horizon, **stored})
-        }
+        return changes
 
     def restore(self, stored: Mapping[str, bytes]) -> None:
         """The record starts afresh if the horizon has changed."""
+        self._slower.restore(stored)
         record = unpack(stored["forecasts"], dict[str, Any], "the forecasts' record")
-        if record["horizon"] != self._config.horizon:
+        if record["horizon"] != self._horizon:
             return
-        self._align(record["series"])
-
-        def array(name: str, like: Array) -> Array:
-            return np.frombuffer(record[name], "<f8").reshape(like.shape).astype(np.float64)
-
-        self._recent[self._unresolved] = array("said", self._recent[self._unresolved])
-        self._score = array("score", self._score)
-        if self._config.calibrate:
-            self._calibration.scale = array("scale", self._calibration.scale)
-            self._calibration.stretch = array("stretch", self._calibration.stretch)
-
-
-def _levels(columns: Columns) -> Array:
-    return _GRID if columns.logged.any() else LEVELS
+        shape = len(record["series"]), self._horizon
+        self._record = Record.from_dict(record, *shape)
+        if self._blends and "blend" in record:
+            self._blender.blend = Blend.from_dict(record["blend"], *shape)
+        self._move_from(record["series"])
