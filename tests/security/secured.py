@@ -95,7 +95,7 @@ def grant(admin, name, acls):
             ACLPermissionType.ALLOW,
             ResourcePattern(
                 ResourceType[constant(resource)],
-                {"energy.": f"{name}.", "ticks": f"{name}-ticks"}[label],
+                f"{name}-ticks" if label == "ticks" else label.replace("energy", name),
                 ACLResourcePatternType[constant(pattern)],
             ),
         )
