@@ -1,4 +1,4 @@
-"""The commands and their flags. Each hands over to `files` or `streams` at once."""
+"""The commands and their flags. Each hands over to a module that does the work at once."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -94,7 +94,10 @@ def run(
     serve: Annotated[
         int | None,
         Option(
-            metavar="PORT", min=0, max=65535, help="Serve the page, /metrics, /healthz and /readyz."
+            metavar="PORT",
+            min=0,
+            max=65535,
+            help="Serve the page, /metrics, /healthz, /livez and /readyz.",
         ),
     ] = None,
     host: Host = None,
@@ -213,6 +216,31 @@ def export(
     from pipeline.cli import streams
 
     streams.export(config, out)
+
+
+@app.command()
+def status(config: ConfigPath) -> None:
+    """Show how a deployment on Kafka stands, and what is wrong.
+
+    Exits with 0 if all is well, 1 if something is wrong, and 3 if it is sound but not running.
+    """
+    from pipeline.cli import admin
+
+    raise typer.Exit(admin.status(config))
+
+
+@app.command()
+def reset(
+    config: ConfigPath,
+    monitor: Annotated[
+        str | None, Option(metavar="NAME", help="Delete only this monitor's state.")
+    ] = None,
+    yes: Annotated[bool, Option("--yes", help="Do it. Without this, nothing is deleted.")] = False,
+) -> None:
+    """Start a stopped deployment, or one of its monitors, afresh."""
+    from pipeline.cli import admin
+
+    admin.reset(config, monitor, confirmed=yes)
 
 
 @app.command()

@@ -35,7 +35,8 @@ def show_table(columns: Iterable[str], rows: Iterable[Iterable[str]], numbers: i
         table.add_column(column, justify="right" if is_number else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    out.print(table, width=None if out.is_terminal else 160, crop=False)
+    # `print` would not go past the 80 columns that rich assumes of a pipe.
+    (out if out.is_terminal else Console(width=160)).print(table, crop=False)
 
 
 @contextmanager

@@ -7,6 +7,9 @@ from kafka.errors import KafkaError
 from connectors.errors import OperationError
 from connectors.kafka.cluster import Cluster, close, using
 from connectors.kafka.failures import is_refusal
+from connectors.kafka.topics import create_topics, message_limits
+from pipeline.admin.reset import carry_out, plan_reset
+from pipeline.admin.status import read_status
 from pipeline.config import load_config
 from pipeline.live.service import Service
 from pipeline.live.transfer import tail
@@ -187,6 +190,30 @@ def test_each_documented_acl_is_needed_and_its_lack_is_explained(lacking, missin
     label = f"{name}-ticks" if missing[1] == "ticks" else rf"{name}\."
     with pytest.raises(OperationError, match=f"refused .* {kind} {label}.*docs/security.md"):
         Service(load_config(lacking(name, missing)), ending="drained").run()
+
+
+def test_only_the_state_topic_has_to_show_its_settings(lacking, admin, caplog):
+    path = lacking("shy", ("Topic", "energy.", "prefixed", "DescribeConfigs"))
+    grant(admin, "shy", [("Topic", "energy.state", "literal", "DescribeConfigs")])
+    cluster = Cluster(load_config(path).kafka, "shy")
+    assert create_topics(cluster) == 1
+    assert "The settings of shy.journal, shy.estimates" in caplog.text
+    assert message_limits(cluster)["shy.journal"] == 1_048_588  # Kafka's default
+
+
+def test_a_reset_needs_delete_and_without_it_deletes_nothing(finished, config, admin):
+    """It comes after the tests that read that run's results."""
+    settings = load_config(config("whole", "LOGIN", SCRAM))
+    cluster = Cluster(settings.kafka, "whole")
+    assert not read_status(settings, cluster).problems
+    plan = plan_reset(settings, cluster, None)
+    with pytest.raises(OperationError, match=r"Delete on group whole\..*topic whole\.journal"):
+        carry_out(plan, cluster)
+    assert plan_reset(settings, cluster, None).tombstones == plan.tombstones != []
+    grant(admin, "whole", [(kind, "energy.", "prefixed", "Delete") for kind in ("Topic", "Group")])
+    wait_for(lambda: plan_reset(settings, cluster, None).groups[0].may_delete)
+    carry_out(plan_reset(settings, cluster, None), cluster)
+    assert plan_reset(settings, cluster, None).is_empty
 
 
 def test_a_missing_acl_ends_a_live_run(lacking):
