@@ -1,17 +1,19 @@
 """The figures of docs/models/trend-cycle.md.
 
-python -m benchmarks.trend_cycle [gap] [real-time] [recovery]
+python -m benchmarks.trend_cycle [gap] [real-time] [crises] [counts] [recovery]
 """
 
 import argparse
+import warnings
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
 from benchmarks.parts import REFERENCE, chosen
-from estimators import TrendCycle
+from estimators import ConvergenceWarning, TrendCycle
 
 MACRO = REFERENCE / "macro"
 PRICES = ["CPIAUCSL", "CPILFESL", "PCECTPI", "PCEPILFE"]
@@ -30,6 +32,19 @@ def us_panel() -> pd.DataFrame:
     return pd.read_csv(MACRO / "us-quarterly-levels.csv", index_col=0, parse_dates=True)
 
 
+def through_2021(folder: Path = MACRO) -> pd.DataFrame:
+    """The same series, but for GDI, from FRED-QD: each as a level, a log or a growth rate."""
+    short = pd.read_csv(folder / "us-quarterly-levels.csv", index_col=0, parse_dates=True)
+    raw = pd.read_csv(folder / "fred-qd-2022-04.csv", index_col=0).iloc[2:].dropna(how="all")
+    raw.index = pd.to_datetime(raw.index).to_period("Q").to_timestamp()
+    columns = {}
+    for name in short.columns.intersection(raw.columns):
+        logs = 100 * np.log(raw[name].where(raw[name] > 0))
+        forms = [raw[name], logs, logs.diff()]
+        columns[name] = forms[np.argmin([(form - short[name]).abs().mean() for form in forms])]
+    return pd.DataFrame(columns).loc["1960":"2021"]
+
+
 def cbo_gap() -> pd.Series:
     return pd.read_csv(MACRO / "cbo-output-gap.csv", index_col=0, parse_dates=True)["gap"]
 
@@ -44,6 +59,7 @@ def gap() -> None:
     describe("CBO", cbo_gap())
     for options in (
         {},
+        {"robust": False},
         {"factors": "auto", "shocks": "auto", "trends": "auto"},
         {"tolerance": 1e-4},
         {"tolerance": 1e-6},
@@ -83,6 +99,32 @@ def real_time() -> None:
     print(f"{refused} fits refused; 90% intervals cover {np.mean(covered):.3f}; rows: {alerts}")
 
 
+def crises() -> None:
+    """2008Q4 and 2020Q2 under the fit of the year before, and what 2020 does to the earlier gap."""
+    panel = through_2021()
+    for robust in (True, False):
+        model = replace(PAPER, robust=robust).for_panel(list(panel), {})
+        print(f"robust={robust}")
+        for year, quarter in (("2007", "2008-10-01"), ("2019", "2020-04-01")):
+            fit = model.fit(panel[:year])
+            moves = fit.apply(panel).states.join(panel).diff().loc[quarter]
+            print(f"  {quarter}: {moves[['GDPC1', 'common.GDPC1', GAP]].round(1).to_dict()}")
+        before = fit.smoothed[GAP]
+        for year in ("2019", "2020", "2021"):
+            after = model.fit(panel[:year]).smoothed[GAP][:"2019"]
+            revision = np.sqrt(np.mean((after - before) ** 2)) / before.std()
+            more = f"; spread {after.std():.2f}, revised by {revision:.2f} of it"
+            describe(f"  fitted to {year}", after, more)
+
+
+def counts() -> None:
+    """The paper's Table 1, Onatski's test, and its Figure 2 at 10, 5, 2 and 1 years."""
+    fit = replace(PAPER, robust=False).fit(us_panel())
+    spectra = fit.spectra().iloc[[4, 9, 24, 49]]
+    for table in (fit.explained_variance().T, fit.onatski_test().T, spectra):
+        print(table.round(3).to_string())
+
+
 def recovery() -> None:
     """How often the criteria and tests are right on the model's own panels of 230 rows."""
     for series, counts in ((20, (3, 3, 1)), (60, (6, 3, 1)), (60, (6, 3, 2)), (60, (4, 4, 2))):
@@ -102,7 +144,14 @@ def recovery() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"gap": gap, "real-time": real_time, "recovery": recovery}
+    warnings.simplefilter("ignore", ConvergenceWarning)  # `recovery` stops EM at once
+    parts = {
+        "gap": gap,
+        "real-time": real_time,
+        "crises": crises,
+        "counts": counts,
+        "recovery": recovery,
+    }
     for name in chosen(argparse.ArgumentParser(description=__doc__), parts).parts:
         print(f"\n{parts[name].__doc__}")
         parts[name]()

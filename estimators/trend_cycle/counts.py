@@ -37,7 +37,7 @@ def choose_counts(model: Any, changes: Array, series: list[str], distinct: int) 
             f"factors with {model.lags} lags, not {least}: lower the options, or add series or rows"
         )
 
-    width = max(2, int(0.75 * math.sqrt(len(changes))))
+    width = window_width(len(changes))
     if shocks == "auto":
         found = max(2 if trends == "auto" else trends + 1, count_shocks(changes, series, width))
         shocks = min(found, room if factors == "auto" else factors)
@@ -47,6 +47,11 @@ def choose_counts(model: Any, changes: Array, series: list[str], distinct: int) 
         found = count_factors(changes, shocks, width)
         factors = max(shocks, min(found, room, distinct // 2, 2 * shocks))
     return Counts(factors, shocks, trends)
+
+
+def window_width(rows: int) -> int:
+    """The lags in a spectral estimate."""
+    return max(2, int(0.75 * math.sqrt(rows)))
 
 
 def count_shocks(changes: Array, series: list[str], width: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.core.compiled import Array, dense
 from estimators.trend_cycle.em import leading, leading_root
 from estimators.trend_cycle.start import autoregression
-from estimators.trend_cycle.system import System
+from estimators.trend_cycle.system import System, largest_root
 
 
 def normalised(
@@ -50,7 +50,42 @@ def directions(
     if cycles:
         rest = rest @ leading(autoregression(factors @ rest, system.lags, widths)[1], cycles)[1]
     found = {"trend_weights": axes[:, :trends], "cycle_weights": rest[:, :cycles]}
-    return {key: _aligned(found[key], system.loadings, earlier.get(key)) for key in found}
+    return {key: _turned(found[key], system.loadings, earlier.get(key)) for key in found}
+
+
+def trend_root(trends: Array, widths: Array) -> float:
+    """The largest root of the trends' own VAR(1) around a line.
+
+    The factors' VAR has no line, and one taken out of explosive series hides their root from it.
+    """
+    rows = np.arange(1, len(trends))
+    past = np.column_stack([trends[:-1], np.ones(len(rows)), rows / len(rows)])
+    spreads = widths[1:, np.newaxis]
+    return largest_root(np.linalg.lstsq(past / spreads, trends[1:] / spreads)[0][:-2].T)
+
+
+def separation(factors: Array, widths: Array, trends: int) -> dict[str, float]:
+    """How near the next principal component comes to the last trend, in size and in persistence.
+
+    Persistence is the variance of a component over that of its changes. Both are 0 with no next.
+    """
+    if trends == factors.shape[1]:
+        return {"eigenvalue_ratio": 0.0, "persistence_ratio": 0.0}
+    levels = factors / widths[:, np.newaxis]
+    sizes, axes = (part[..., -2:] for part in leading(levels.T @ levels, trends + 1))
+    persistence = sizes / np.sum((np.diff(factors @ axes, axis=0).T / widths[1:]) ** 2, axis=1)
+    return {
+        "eigenvalue_ratio": float(sizes[1] / sizes[0]),
+        "persistence_ratio": float(persistence[1] / persistence[0]),
+    }
+
+
+def _turned(axes: Array, loadings: Array, earlier: Array | None) -> Array:
+    """The basis of the same space that is nearest to `earlier`. No series' share depends on it."""
+    if earlier is None or earlier.shape[1] != axes.shape[1] or not earlier.any():
+        return _aligned(axes, loadings, None)
+    left, _, right = np.linalg.svd((loadings @ axes).T @ earlier)
+    return dense(axes @ left @ right)
 
 
 def _aligned(axes: Array, loadings: Array, earlier: Array | None) -> Array:

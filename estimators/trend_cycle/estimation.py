@@ -1,5 +1,6 @@
 """A fit from start to finish: lines, counts, unit roots, EM, and the split into trend and cycle."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,25 @@ from estimators.core.alignment import earlier_loadings
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.core.tails import pareto_tail, refuse_huge, row_size, student_tail
-from estimators.trend_cycle.decomposition import directions, normalised, state_names
+from estimators.core.timeline import timeline_of
+from estimators.trend_cycle.anchoring import anchors
+from estimators.trend_cycle.collinearity import collinear_series
+from estimators.trend_cycle.decomposition import (
+    directions,
+    normalised,
+    separation,
+    state_names,
+    trend_root,
+)
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import climb
 from estimators.trend_cycle.fit import TrendCycleFit
+from estimators.trend_cycle.layout import Layout
 from estimators.trend_cycle.outliers import bound_of, without_spikes
 from estimators.trend_cycle.own_parts import persistence
-from estimators.trend_cycle.preparation import Setup, cold_setup, warm_setup
+from estimators.trend_cycle.preparation import cold_setup, warm_setup
 from estimators.trend_cycle.roles import Roles
-from estimators.trend_cycle.system import Filtered, System
-from estimators.trend_cycle.timeline import timeline_of
+from estimators.trend_cycle.system import Filtered, System, largest_root
 
 
 def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCycleFit:
@@ -28,9 +38,9 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
     bound = bound_of(model)
     calm = without_spikes(values, bound)
     lines, drifts = Lines.of(calm, series, roles.spans, roles.pools, bound)
-    standard = lines.standardise(values)
+    standard = lines.standardise(calm)
     setup = warm_setup(model, series, standard, roles, lines, start)
-    setup = setup or cold_setup(model, series, standard, lines.standardise(calm), roles, lines)
+    setup = setup or cold_setup(model, series, standard, roles, lines)
     r, q = setup.system.impact.shape
     _refuse_clashes(series, setup.trends, q - setup.trends)
 
@@ -39,10 +49,11 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
     widths = setup.steps.widths.shocks
     system, factors = normalised(found.system, found.factors, widths, earlier.get("loadings"))
     weights = directions(system, factors, widths, setup.trends, earlier)
-    filtered = system.filter(setup.steps.layout, bound=bound)
+    whole = Layout.of(lines.standardise(values), setup.walks, roles.spans, model.lags)
+    filtered = system.filter(whole, bound=bound)
     shared = np.unique(roles.pools, return_index=True)[1]
     n_params = len(shared) * (r + 1) + np.count_nonzero(lines.slopes[shared]) + len(series)
-    return TrendCycleFit(
+    fit = TrendCycleFit(
         model=model,
         frame=panel,
         params={
@@ -69,7 +80,7 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
             "persistence": persistence(
                 np.where(filtered.widths.cells > 1, np.nan, filtered.residuals), setup.walks
             ),
-            **_tails(system, setup, filtered, lines.standardise(calm), weights["trend_weights"]),
+            **_tails(system, setup.walks, whole, filtered, standard, weights["trend_weights"]),
         },
         diagnostics={
             "stop": found.stop,
@@ -77,7 +88,11 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
             "kept": int(found.path.argmax()),
             "falls": found.falls,
             "logliks": (logliks := found.path - setup.steps.counts @ np.log(lines.scales)),
-            "largest_root": system.largest_root(),
+            "largest_root": largest_root(system.ar),
+            "trend_root": trend_root(factors @ weights["trend_weights"], widths),
+            **separation(factors, widths, setup.trends),
+            "collinear": collinear_series(panel),
+            "wild_rows": np.flatnonzero(filtered.widths.shocks > 1),
             "drift_statistics": drifts,
             "unit_root_statistics": setup.unit_root_statistics,
         },
@@ -87,6 +102,9 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any) -> TrendCyc
         converged=found.stop == "tolerance",
         seed=seed,
     )
+    if start is None or not model.robust:
+        return fit
+    return dataclasses.replace(fit, constants=fit.constants | {"anchors": anchors(fit, start)})
 
 
 def _refuse_clashes(series: list[str], trends: int, cycles: int) -> None:
@@ -109,10 +127,14 @@ def _earlier_axes(start: Any, series: list[str]) -> dict[str, Array]:
 
 
 def _tails(
-    system: System, setup: Setup, filtered: Filtered, standard: Array, weights: Array
+    system: System,
+    walks: np.ndarray,
+    layout: Layout,
+    filtered: Filtered,
+    standard: Array,
+    weights: Array,
 ) -> dict[str, Any]:
-    """What is usual on the fitted rows, for the signals."""
-    layout = setup.steps.layout
+    """What is usual on the fitted rows, spikes and all, for the signals."""
     seen = layout.steps > 0
     # The errors of the first rows are those of the vague start.
     seen[np.flatnonzero(seen.any(axis=1))[: layout.depth + 1]] = False
@@ -120,7 +142,7 @@ def _tails(
     sizes = row_size(np.maximum(filtered.distances[rows], 0), seen[rows].sum(axis=1), seen.shape[1])
     squares = (seen * (filtered.errors / filtered.widths.cells) ** 2).sum(axis=0)
     gaps = standard - filtered.factors @ weights @ (system.loadings @ weights).T
-    paths = [column[~np.isnan(column)] for column in gaps.T[~setup.walks]]
+    paths = [column[~np.isnan(column)] for column in gaps.T[~walks]]
     tails = [(np.sqrt(np.mean(path**2)), *student_tail(path)) for path in paths]
     return {
         "row_tail": pareto_tail(sizes),

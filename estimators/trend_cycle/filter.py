@@ -10,13 +10,14 @@ from estimators.core.filter import Filter
 from estimators.core.forecast import Forecast, ScaledForecast
 from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, outlier
 from estimators.core.tails import row_size, tail_chance
+from estimators.core.timeline import first_row
+from estimators.trend_cycle.anchoring import wedges_at
 from estimators.trend_cycle.decomposition import readout, state_names
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.forecast import UNSEEN_AGE, given_values, moments, normal_quantiles
 from estimators.trend_cycle.layout import Layout, blank_memory, depth_of
 from estimators.trend_cycle.own_parts import remember
 from estimators.trend_cycle.system import System
-from estimators.trend_cycle.timeline import first_row
 
 
 class TrendCycleFilter(Filter):
@@ -27,9 +28,10 @@ class TrendCycleFilter(Filter):
         spans = np.array(fit.constants["spans"])
         self._lines = Lines.of_params(params, spans)
         self._walks, self._readout = np.array(params["unit_roots"]), readout(params)
-        # Fits of the first release have neither of these.
+        # Fits of the first release have none of these.
         self._bound = float(fit.constants.get("bound", math.inf))
         self._persistence = fit.constants.get("persistence", np.zeros(count))
+        self._anchors = fit.constants.get("anchors")
         trends, cycles = params["trend_weights"].shape[1], params["cycle_weights"].shape[1]
         self.names = state_names(fit.series, trends, cycles)
         mean, cov = self._system.prior(depth_of(self._system.lags, spans))
@@ -47,7 +49,10 @@ class TrendCycleFilter(Filter):
 
     def _run(self, rows: Array) -> Array:
         first = self.state["row"][0]
-        return self._estimates(self._move(rows), first)
+        estimates = self._estimates(self._move(rows), first)
+        if self._anchors:
+            estimates += wedges_at(self._anchors, first, len(rows))
+        return estimates
 
     def _advance(self, rows: Array) -> None:
         self._move(rows)
@@ -70,6 +75,8 @@ class TrendCycleFilter(Filter):
     def _estimates(self, factors: Array, first: int) -> Array:
         # Unlike a BLAS product, this gives a row the same bits alone as among others.
         estimates: Array = np.einsum("tf,fs->ts", factors, self._readout)
+        if self._anchors:
+            estimates += self._anchors["links"]
         lines = self._lines.at(first, len(factors))
         count = lines.shape[1]
         estimates[:, -3 * count : -2 * count] += lines
@@ -78,12 +85,13 @@ class TrendCycleFilter(Filter):
 
     def _smooth(self, rows: Array) -> Array:
         """The estimates given all of `rows`, for a filter that has not moved yet."""
-        first = self.state["row"][0]
-        standard = self._lines.standardise(rows, first)
+        return self._estimates(self._smooth_factors(rows), self.state["row"][0])
+
+    def _smooth_factors(self, rows: Array) -> Array:
+        standard = self._lines.standardise(rows, self.state["row"][0])
         layout = Layout.of(standard, self._walks, self._lines.spans, self._system.lags)
         filtered = self._system.filter(layout, bound=self._bound, trace=True)
-        factors = self._system.smooth(layout, filtered).factors if len(rows) else filtered.factors
-        return self._estimates(factors, first)
+        return self._system.smooth(layout, filtered).factors if len(rows) else filtered.factors
 
     def forecast(self, horizon: int, given: Any = None) -> Forecast:
         """The next `horizon` rows, in the units of the data.

@@ -77,7 +77,7 @@ def _update(
         distance += error[i, 0] * error[i, 0]
     for j in range(len(shrink)):
         distance -= step[j, 0] * pull[j, 0]
-    return log_det, distance
+    return log_det, math.inf if math.isnan(distance) else distance  # the squares overflowed
 
 
 @kernel

@@ -10,6 +10,7 @@ import pandas as pd
 from msgspec import Meta
 
 from estimators.core.model import Map, Model
+from estimators.trend_cycle.collinearity import collinear_series
 from estimators.trend_cycle.estimation import estimate
 from estimators.trend_cycle.fit import TrendCycleFit
 from estimators.trend_cycle.roles import matching
@@ -86,6 +87,9 @@ class TrendCycle(Model, frozen=True, kw_only=True):
             same_common=[names for names in pools if len(names) > 1],
             spans={name: span for name, span in merged.items() if name in series},
         )
+
+    def redundant_series(self, panel: pd.DataFrame) -> dict[str, str]:
+        return collinear_series(panel)
 
     def _fit(self, panel: pd.DataFrame, *, seed: int, start: Any, map: Map) -> TrendCycleFit:
         # EM is one chain of steps from one start, so `map` has nothing to share out.

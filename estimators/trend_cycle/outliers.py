@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from estimators.core.compiled import Array
-from estimators.core.robust import huber
+from estimators.core.robust import QUORUM, huber
 
 BOUND = 3.0
 """In standard deviations: where a robust fit starts to discount a change or a one-step error."""
 SPIKE = 6.0
 """A value this many usual changes from the median of its neighbours is a spike."""
 NEIGHBOURS = 7
+CRISIS_SHARE = 0.25
+"""A row with this share of spikes goes as a whole."""
 
 
 def bound_of(model: Any) -> float:
@@ -42,6 +44,11 @@ def without_spikes(values: Array, bound: float) -> Array:
         off = np.abs(path - median_filter(path, NEIGHBOURS, mode="mirror"))
         if (spread := changes.std()) > 1e-9 * np.abs(changes).max():
             column[rows[off > SPIKE * spread]] = np.nan
+    counts = np.count_nonzero(~np.isnan(values), axis=1)
+    spikes = counts - np.count_nonzero(~np.isnan(kept), axis=1)
+    # What is left of a collapse would be its mildest series only.
+    crises = spikes >= np.maximum(CRISIS_SHARE * counts, QUORUM)
+    kept[crises] = np.nan
     return kept
 
 

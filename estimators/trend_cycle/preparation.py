@@ -49,20 +49,15 @@ class Setup:
     warm_fits: int = 0
 
 
-def cold_setup(
-    model: Any, series: list[str], standard: Array, calm: Array, roles: Roles, lines: Lines
-) -> Setup:
-    """`calm` is `standard` without its spikes. Only EM, which can weigh them, sees those."""
+def cold_setup(model: Any, series: list[str], standard: Array, roles: Roles, lines: Lines) -> Setup:
     bound = bound_of(model)
-    calm = without_jumps(calm, bound)
-    changes = changes_of(calm, roles.spans)
-    counts = choose_counts(model, centred(changes), series, int(roles.pools.max()) + 1)
-    loadings, factors = components(changes, counts.factors)
-    sums = np.zeros_like(loadings)
-    np.add.at(sums, roles.pools, loadings)
-    loadings = sums[roles.pools] / np.bincount(roles.pools)[roles.pools, np.newaxis]
-    own = calm - as_observed(factors @ loadings.T, roles.spans)
-    statistics, walks = unit_root_tests(own, lines.slopes != 0)
+    tamed = without_jumps(standard, bound)  # EM can weigh the jumps, but its start cannot
+    changes = centred(changes_of(tamed, roles.spans))
+    counts = choose_counts(model, changes, series, int(roles.pools.max()) + 1)
+    loadings, factors, own = _split(tamed, roles, counts.factors)
+    # A series that jumps and then creeps back would look like a random walk without its jumps.
+    tested = _split(standard, roles, counts.factors)[2] if model.robust else own
+    statistics, walks = unit_root_tests(tested, lines.slopes != 0)
     walks &= ~roles.stationary
     statistics[roles.stationary] = np.nan
 
@@ -82,13 +77,22 @@ def cold_setup(
         tied = [
             i
             for i in np.flatnonzero(walks)
-            if white_noise_fits_better(calm[:, i], averaged(pilot, roles.spans[i]))
+            if white_noise_fits_better(standard[:, i], averaged(pilot, roles.spans[i]))
         ]
         if not tied:
             break
         walks[tied] = False
         found = setup()
     return found
+
+
+def _split(standard: Array, roles: Roles, count: int) -> tuple[Array, Array, Array]:
+    """Loadings and factors from the changes' principal components, and what they leave."""
+    loadings, factors = components(changes_of(standard, roles.spans), count)
+    sums = np.zeros_like(loadings)
+    np.add.at(sums, roles.pools, loadings)
+    loadings = sums[roles.pools] / np.bincount(roles.pools)[roles.pools, np.newaxis]
+    return loadings, factors, standard - as_observed(factors @ loadings.T, roles.spans)
 
 
 def warm_setup(

@@ -15,6 +15,12 @@ from estimators.trend_cycle.layout import Layout
 _NO_TRACE = np.empty((0, 3))
 
 
+def largest_root(ar: Array) -> float:
+    """Of a VAR whose matrices stand side by side."""
+    companion = np.vstack([ar, np.eye(ar.shape[1])[: -len(ar)]])
+    return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
 class Widths(NamedTuple):
     """How many times its usual spread each cell's noise has, and each row's shocks."""
 
@@ -85,10 +91,6 @@ class System:
     @property
     def noise(self) -> Array:
         return self.impact @ self.impact.T
-
-    def largest_root(self) -> float:
-        companion = np.vstack([self.ar, np.eye(self.ar.shape[1])[: -len(self.ar)]])
-        return float(np.abs(np.linalg.eigvals(companion)).max())
 
     def prior(self, depth: int) -> tuple[Array, Array]:
         mean = np.tile(self.first_factors, depth).reshape(-1, 1)

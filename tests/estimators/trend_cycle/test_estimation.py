@@ -12,6 +12,8 @@ from statsmodels.tsa.api import VAR
 from estimators import DataError, Fit, TrendCycle
 from estimators.trend_cycle.em import Steps
 
+pytestmark = pytest.mark.filterwarnings("ignore::estimators.ConvergenceWarning")
+
 MODEL = TrendCycle(factors=2, shocks=2, trends=1, robust=False)
 
 
@@ -97,9 +99,9 @@ def test_tiny_panels_fit(panel, count):
     assert np.isfinite(fit.filter().forecast(2).quantiles([0.1])).all()
 
 
-def test_a_rescaled_copy_adds_no_factor(panel):
+def test_a_rescaled_copy_adds_no_factor_and_is_refused(panel):
     fit = TrendCycle().fit(panel[["s1"]].assign(copy=2 * panel["s1"] + 3))
-    assert fit.problem() is None
+    assert fit.problem() == "series 'copy' is an exact linear combination of 's1': leave it out"
     assert fit.params["impact"].shape == (1, 1)
 
 
