@@ -106,6 +106,22 @@ def instants(wall: pd.DatetimeIndex, zone: str) -> Integers:
 
 
 def _offsets(times: Integers, zone: str) -> Integers:
+    """What the zone's clocks are ahead of UTC. pandas is slow, and needed only when they change."""
+    daily = _daily_offsets(zone)
+    day = times // DAY - _FIRST_DAY.astype(np.int64)
+    offsets: Integers = daily.take(day, mode="clip")
+    if (changing := offsets != daily.take(day + 1, mode="clip")).any():
+        offsets[changing] = _exact_offsets(times[changing], zone)
+    return offsets
+
+
+@cache
+def _daily_offsets(zone: str) -> Integers:
+    days = np.arange(_FIRST_DAY, _LAST_DAY, dtype="M8[D]")
+    return _exact_offsets(days.astype(np.int64) * DAY, zone)
+
+
+def _exact_offsets(times: Integers, zone: str) -> Integers:
     utc = pd.DatetimeIndex(times.view("M8[ns]"), tz="UTC")
     offsets: Integers = utc.tz_convert(zone).tz_localize(None).asi8 - times
     return offsets

@@ -143,7 +143,7 @@ class Screen:
         for start in self._held.keys() & starts:
             del self._held[start]
         bad_ticks = []
-        for row, column in np.argwhere(screened.held).tolist():
+        for row, column in zip(*screened.held.nonzero(), strict=True):
             name = self._columns.names[column]
             self._held.setdefault(starts[row], set()).add(name)
             numbers = quotes, screened.last_good, screened.distance
@@ -156,6 +156,8 @@ class Screen:
         starts, gain, shift = self._table.starts[rows].tolist(), screened.gain, screened.shift
         for start in self._splices.keys() & starts:
             del self._splices[start]
+        if (gain == earlier[0]).all() and (shift == earlier[1]).all():
+            return
         old_gain, old_shift = (
             np.vstack([earlier[0], gain[:-1]]),
             np.vstack([earlier[1], shift[:-1]]),

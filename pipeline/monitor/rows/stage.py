@@ -1,7 +1,6 @@
 """Reads a monitor's journal records, and hands on its rows as they close or change."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -18,7 +17,6 @@ from pipeline.monitor.rows.aggregate import NEW, REVISION
 from pipeline.monitor.rows.assembler import Assembler, LocatedTicks
 from pipeline.monitor.rows.blocks import (
     ChangedRows,
-    ClosedRows,
     History,
     LateBadTicks,
     RowEvent,
@@ -27,9 +25,7 @@ from pipeline.monitor.rows.blocks import (
 from pipeline.monitor.rows.changes import PendingChanges
 from pipeline.monitor.rows.inbox import Inbox, InboxPosition
 from pipeline.monitor.rows.plan import BatchPlan, first_open
-from pipeline.monitor.rows.published import row_block
-from pipeline.monitor.rows.screen import Findings, Screen
-from pipeline.monitor.rows.transforms import Transformer
+from pipeline.monitor.rows.preparer import Preparer
 from pipeline.monitor.rows.watermark import Watermark
 
 PRESENT = 15 * 60 * SECOND
@@ -71,8 +67,8 @@ class RowStage:
         self.inbox = Inbox(state.inbox)
         self._assembler = Assembler(name, config)
         self._table, self._clock = self._assembler.table, self._assembler.columns.clock
-        self._screen = Screen(self._assembler.columns, self._table)
-        self._transformer = Transformer(self._assembler.columns, self._table, self._screen)
+        self._preparer = Preparer(name, self._assembler.columns, self._table)
+        self._screen = self._preparer.screen
         self._plan: BatchPlan | None = None
         self._changes = PendingChanges()
         self._handed_through = NEVER
@@ -117,7 +113,7 @@ class RowStage:
             yield self._changed()
 
     def history(self) -> History:
-        return History(**self._rows(0, self._table.count), final=self._table.final)
+        return History(**self._preparer.fields(0, self._table.count), final=self._table.final)
 
     # From records to cells.
 
@@ -148,7 +144,7 @@ class RowStage:
         outcome, rejects = self._assembler.add(located, state.open_from, state.kept_from)
         self._publish(rejects)
         self._changes.note(located, outcome, LATEST if self._provisional else state.open_from)
-        earliest = int(located.start[np.isin(outcome, (NEW, REVISION))].min(initial=LATEST))
+        earliest = int(located.start[(outcome == NEW) | (outcome == REVISION)].min(initial=LATEST))
         self._screen.forget(earliest)
         # At once, and not with the changes: live, those are merged as timing has it.
         if earliest <= self.last_final:
@@ -180,9 +176,8 @@ class RowStage:
 
     def _admit(self, names: Sequence[str]) -> None:
         self._assembler.admit(names)
-        if (columns := self._assembler.columns) is not self._transformer.columns:
-            self._screen.widen(columns)
-            self._transformer = Transformer(columns, self._table, self._screen)
+        if (columns := self._assembler.columns) is not self._preparer.columns:
+            self._preparer.widen(columns)
             self._changes.widen(len(columns))
 
     def _read_mark(self, record: journal.Idle | journal.Wake) -> Iterator[RowEvent]:
@@ -217,17 +212,6 @@ class RowStage:
     def _closable(self) -> bool:
         return self._oldest_open() < self._state.open_from
 
-    def _rows(self, first: int, last: int, found: Findings | None = None) -> dict[str, Any]:
-        columns, found = self._assembler.columns, found or self._screen.rows(first, last)
-        return {
-            "columns": columns,
-            "starts": self._table.starts[first:last].copy(),
-            "quoted": self._table.values[first:last, : len(columns)].copy(),
-            "values": self._transformer.rows(first, last),
-            "prices": found.prices,
-            "splices": self._screen.splices(),
-        }
-
     def _changed(self) -> ChangedRows:
         table, changes = self._table, self._changes
         self._changes = PendingChanges()
@@ -236,7 +220,7 @@ class RowStage:
         if self._provisional:
             self._handed_through = int(table.starts[-1])
         return ChangedRows(
-            **self._rows(int(table.starts.searchsorted(changes.since)), last),
+            **self._preparer.fields(int(table.starts.searchsorted(changes.since)), last),
             final=table.final,
             first_new=changes.first_new,
             last_revised=changes.last_revised,
@@ -248,18 +232,9 @@ class RowStage:
         first = table.final
         most_rows = max(1, min(most_rows, retention.rows_until_trim(table, columns)))
         table.final = min(int(table.starts.searchsorted(state.open_from)), first + most_rows)
-        starts = table.starts[first : table.final]
-        self._assembler.totals.close(starts.tolist(), state.kept_from)
-        ends = self._clock.ends(table.starts[max(first - 1, 0) : table.final - 1])
-        pauses = starts - (ends if first else np.append(starts[0], ends))
-        found = self._screen.rows(first, table.final)
-        closed = ClosedRows(
-            **self._rows(first, table.final, found),
-            pauses=pauses,
-            volatility=found.volatility,
-            bad_ticks=found.bad_ticks,
-        )
-        self._publish([row_block(self._name, closed, first, found, self._transformer)])
+        self._assembler.totals.close(table.starts[first : table.final].tolist(), state.kept_from)
+        closed, block = self._preparer.closed(first, table.final)
+        self._publish([block])
         yield closed
 
         if self._provisional and self.open_rows:
@@ -286,7 +261,8 @@ class RowStage:
         table = self._table
         unchanged = int(table.starts.searchsorted(self._changes.since))
         return History(
-            **self._rows(0, unchanged if self._provisional else table.final), final=table.final
+            **self._preparer.fields(0, unchanged if self._provisional else table.final),
+            final=table.final,
         )
 
     # Storing.
