@@ -13,7 +13,7 @@ from connectors.stored import by_monitor
 from estimators.core.threads import cap_threads
 from pipeline.cli.console import progress_bar, say
 from pipeline.cli.logs import conclude
-from pipeline.cli.reading import open_files, warn_of
+from pipeline.cli.reading import check_zones, open_files, warn_of
 from pipeline.config import load_config
 from pipeline.live import transfer
 from pipeline.live.route import Ending
@@ -58,6 +58,7 @@ def run(
 def publish(path: Path, inputs: Sequence[str], topic: str | None, flags: Mapping[str, Any]) -> None:
     config = load_config(path)
     with open_files(inputs, config.files, flags) as recording:
+        check_zones(config.monitors, recording)
         with progress_bar(f"Sending {recording.count:,} ticks") as progress:
             topic = transfer.publish(config, recording, topic, progress)
         warn_of(recording.rejects())
