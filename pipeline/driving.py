@@ -4,12 +4,22 @@ A driver gives journal records to `Monitor.receive`, calls `step` while any moni
 commits what `take` returns as one.
 """
 
-from collections.abc import Collection, Iterable
+import logging
+from collections.abc import Callable, Collection, Iterable
 from typing import Protocol
 
 from connectors.blocks import Result
 from connectors.stored import Changes, under
 from pipeline.monitor import Monitor, refit
+
+log = logging.getLogger(__name__)
+
+Warn = Callable[[str, str], None]
+"""Is told a monitor's name and what is amiss in its config."""
+
+
+def log_warning(monitor: str, message: str) -> None:
+    log.warning("monitors.%s: %s", monitor, message)
 
 
 class FitRunner(Protocol):
@@ -32,11 +42,13 @@ class InlineFits:
         """None is ever under way."""
 
 
-def step(monitors: Collection[Monitor], fits: FitRunner) -> None:
+def step(monitors: Collection[Monitor], fits: FitRunner, warn: Warn = log_warning) -> None:
     """Do a bounded amount of work in each monitor."""
     fits.submit_and_collect(monitors)
     for monitor in monitors:
         monitor.work()
+        for message in monitor.new_warnings():
+            warn(monitor.name, message)
     fits.submit_and_collect(monitors)
 
 

@@ -65,7 +65,7 @@ class Monitor:
         """In a `replay` nothing is merged under backlog: each release has results of its own."""
         self.name, self.config, self._replay = name, config, replay
         self._results: list[Result] = []
-        self._unsaved, self._saved_width = True, -1
+        self._unsaved, self._saved_width, self._warned = True, -1, set[str]()
         state = MonitorState.decode(stored["head"], f"{name}'s state") if stored else MonitorState()
         setup: Setup | None = unpack(stored["setup"], Setup, f"{name}'s setup") if stored else None
         start_over = setup is not None and setup.needs_refit(name, config)
@@ -142,6 +142,12 @@ class Monitor:
             changes["setup"] = pack(Setup.of(self.config, series))
         self._unsaved, self._saved_width = False, len(series)
         return results, changes
+
+    def new_warnings(self) -> list[str]:
+        """Those of `status().warnings` that this has not given before."""
+        new = [warning for warning in self._alerts.warnings if warning not in self._warned]
+        self._warned.update(new)
+        return new
 
     # Fits.
 

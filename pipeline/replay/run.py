@@ -25,10 +25,15 @@ PACE_SECONDS = 0.5
 
 class Replay:
     def __init__(
-        self, config: Config, recording: Recording, folder: OutputFolder, fits: driving.FitRunner
+        self,
+        config: Config,
+        recording: Recording,
+        folder: OutputFolder,
+        fits: driving.FitRunner,
+        warn: driving.Warn = driving.log_warning,
     ) -> None:
         self._config, self._recording = config, recording
-        self._folder, self._fits = folder, fits
+        self._folder, self._fits, self._warn = folder, fits, warn
         self._now = time.time_ns()
         stored = by_monitor(folder.stored)
         self.monitors = {
@@ -121,7 +126,7 @@ class Replay:
         monitors = self.monitors.values()
         total = max(1, sum(monitor.backlog for monitor in monitors))
         while any(monitor.busy for monitor in monitors):
-            driving.step(monitors, self._fits)
+            driving.step(monitors, self._fits, self._warn)
             if time.monotonic() - self._committed > CHECKPOINT_SECONDS:
                 self._commit()
             yield 1 - sum(m.backlog for m in monitors) / total

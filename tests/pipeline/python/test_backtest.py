@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from estimators import CommonTrend
-from pipeline import backtest, backtesting
+from pipeline import backtest
+from pipeline.python import backtesting
 from pipeline.replay.run import Replay
 from tests.processes import comove
 
@@ -83,3 +84,24 @@ def test_mistakes_say_what_to_do(frame, tmp_path):
     ]:
         with pytest.raises(ValueError, match=advice):
             backtest(given, MODEL, **options)
+
+
+def test_a_long_frame_is_replayed_in_order_of_release(frame, result):
+    long = frame.rename_axis("time").melt(var_name="series", ignore_index=False).reset_index()
+    same = backtest(long.sample(frac=1, random_state=0), MODEL, series=frame.columns, refit=REFIT)
+    pd.testing.assert_frame_equal(same.estimates, result.estimates, check_exact=True)
+
+    long["released"] = long["time"] + pd.to_timedelta(40 * (long["series"] == "c"), "D")
+    late = backtest(long.assign(time=long["time"].astype(str)), MODEL, refit=REFIT)
+    assert "c" not in set(late.rows.query("time < '2008'")["series"])
+    assert (late.estimates["status"] == "revised").any()
+    with pytest.raises(ValueError, match="rename or drop 'release'"):
+        backtest(long.rename(columns={"released": "release"}), MODEL)
+
+
+def test_it_warns_of_a_run_without_a_fit_and_of_a_rule_that_cannot_fire(frame):
+    with pytest.warns(UserWarning, match="no fit was adopted.*it is constant"):
+        assert backtest(frame * 0 + 1, MODEL, refit=REFIT).estimates.empty
+    with pytest.warns(UserWarning, match="did you mean 'trend'") as caught:
+        backtest(frame, MODEL, refit=REFIT, alerts={"rules": [{"estimate": "trnd", "above": 0}]})
+    assert len(caught) == 1

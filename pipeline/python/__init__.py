@@ -1,0 +1,1 @@
+"""Monitors inside a Python program: no Kafka, no Dask and no command."""
