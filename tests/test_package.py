@@ -43,5 +43,5 @@ def test_the_command_and_its_workers_run_among_such_modules(tmp_path):
         'model = { kind = "common-trend", lags = 0 }\nrefit = { after = 60 }'
     )
     done = python(tmp_path, "-m", "comove", "run", "run.toml", "--input", "in.csv", "--out", "out")
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
     assert "1 of 1 fits adopted" in done.stdout

@@ -90,9 +90,8 @@ def _long(frame: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:
         raise DataError("a long frame needs a column `time`")
     if others := [name for name in frame.columns if name not in (*LONG, *OPTIONAL)]:
         # Passed over, a misspelt `released` would let a backtest look ahead.
-        raise DataError(
-            f"a long frame has the columns {', '.join(LONG + OPTIONAL)}: rename or drop {others[0]!r}"
-        )
+        known = ", ".join(LONG + OPTIONAL)
+        raise DataError(f"a long frame has the columns {known}: rename or drop {others[0]!r}")
     values = as_panel(frame[["value"]].reset_index(drop=True))["value"].to_numpy()
     lines = np.flatnonzero(~np.isnan(values))
     frame = frame.iloc[lines]

@@ -93,7 +93,7 @@ def test_a_long_frame_is_replayed_in_order_of_release(frame, result):
 
     long["released"] = long["time"] + pd.to_timedelta(40 * (long["series"] == "c"), "D")
     late = backtest(long.assign(time=long["time"].astype(str)), MODEL, refit=REFIT)
-    assert "c" not in set(late.rows.query("time < '2008'")["series"])
+    assert "c" not in set(late.rows.query("time.dt.year < 2008")["series"])
     assert (late.estimates["status"] == "revised").any()
     with pytest.raises(ValueError, match="rename or drop 'release'"):
         backtest(long.rename(columns={"released": "release"}), MODEL)
