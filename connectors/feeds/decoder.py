@@ -122,7 +122,7 @@ class Decoder:
         if found.released.count(None) < count:
             released = stamps(found.released, "release time")
         if found.id.count(None) < count:
-            ids[:] = [0 if id_ in (None, "") else hash_id(str(id_)) for id_ in found.id]
+            ids[:] = _hashed(found.id)
         offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, len(records))
         origin = ([source], np.zeros(count, np.int64), offsets[found.records])
         ticks = Ticks(self._names, series, time, value, released, ids, *origin)
@@ -190,6 +190,13 @@ class Decoder:
                 codes[name] = len(codes)
         self._names = list(codes)
         return np.array([codes.get(name, -1) for name in series], np.int64)
+
+
+def _hashed(ids: Sequence[Any]) -> list[int]:
+    """The many ticks of a record may share one long id, so each object is hashed once."""
+    distinct = {id(one): one for one in ids}
+    hashes = {k: 0 if one in (None, "") else hash_id(str(one)) for k, one in distinct.items()}
+    return [hashes[id(one)] for one in ids]
 
 
 def _is_name(name: str) -> bool:

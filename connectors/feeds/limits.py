@@ -5,7 +5,11 @@ import numpy as np
 MOST_BYTES = 4 << 20
 DEEPEST = 32
 MOST_TICKS = 100_000
+MOST_CELLS = 1_000_000
+"""In the rows of one record, counting those that are missing."""
 LONGEST_NAME = 256
+LONGEST_TEXT = 1000
+"""Of a time or a number."""
 DECIMAL_BYTES = 256
 MOST_REJECTS = 10
 PAYLOAD_BYTES = 2000

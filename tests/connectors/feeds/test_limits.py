@@ -2,6 +2,8 @@
 
 import json
 import random
+import resource
+import time
 
 import numpy as np
 import pytest
@@ -36,6 +38,33 @@ def oversized():
 
 def test_each_limit_rejects_under_a_memory_cap():
     under_memory_cap(oversized, megabytes=300, warm_up=first_use)
+
+
+def multiplied():
+    """Were each tick to pay for the part that they share, each of these would take many minutes."""
+    resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 60,) * 2)
+    long, many = "1" * 2_000_000, {str(k): None for k in range(100_000)}
+    items = TICK | {"items": [{}] * 30_000}
+    headers = [("h", long.encode()), *((name, b"") for name in many)]
+    for shared, paths, count in [
+        ({"id": many}, {}, 30_000),
+        ({}, {"id": "$headers.h"}, 30_000),
+        ({}, {"id": "$key.0"}, 30_000),
+        ({"time": many}, {}, 0),
+        ({"released": long}, {"time": ["time", "released"]}, 0),
+        ({"value": long}, {}, 0),
+        ({"values": many}, {}, 0),
+        ({"values": {long: 1}}, {"series": "'a'"}, 0),
+        ({"name": long, "values": {"a": 1}}, {"series": "name"}, 0),
+    ]:
+        value, key = json.dumps(items | shared).encode(), json.dumps(many).encode()
+        ticks, reasons = decode(Record(value, key, headers=headers), ticks="items", **paths)
+        assert (len(ticks), len(reasons)) == (count, not count), (shared.keys(), reasons)
+        assert "comove failed" not in str(reasons)
+
+
+def test_a_large_part_that_many_ticks_share_is_paid_for_once():
+    under_memory_cap(multiplied, megabytes=300, warm_up=first_use)
 
 
 def test_the_limit_on_nesting_is_exact_and_ignores_text():
