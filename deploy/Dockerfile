@@ -3,6 +3,7 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
+COPY comove comove
 COPY connectors connectors
 COPY estimators estimators
 COPY pipeline pipeline
