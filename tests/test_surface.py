@@ -7,17 +7,18 @@ from pathlib import Path
 import msgspec
 import typer
 
+import comove
 import estimators
 import pipeline
-from connectors.messages import OUTPUTS
+from connectors.messages import OUTPUTS, Message
 from estimators import MODELS, Filter, Fit, Forecast, Model, Signal
 from pipeline.cli.app import app
 from pipeline.config import Config, parse_config
 from pipeline.web.probes import probe_routes
 from pipeline.web.vitals import Vitals
 
-INTERNAL = {"fit_type", "least_values", "named_series", "for_panel", "state"}
-INTERNAL |= {"filter_type", "filter_before", "published", "constants"}
+SURFACE = Path(__file__).with_name("surface.txt")
+INTERNAL = {"named_series", "for_panel", "redundant_series", "filter_before", "published"}
 """As docs/python.md says."""
 
 
@@ -39,12 +40,15 @@ def members(kind):
 
 
 def python():
-    for package in (estimators, pipeline):
+    for package in (comove, estimators, pipeline):
         yield package.__name__, package.__all__
     yield "function", [called(pipeline.backtest)]
-    for kind in (Model, Fit, Filter, Forecast, Signal, pipeline.Backtest):
+    for kind in (Model, Fit, Filter, Forecast, Signal, pipeline.Backtest, pipeline.Monitor):
         yield kind.__name__, members(kind)
+    yield "Message", [name for name in members(Message) if name != "schema"]
     for model in dict(sorted(MODELS.items())).values():
+        if not model.__module__.startswith("estimators."):  # another test's
+            continue
         kinds = {Model: model, Fit: model.fit_type, Filter: model.fit_type.filter_type}
         for base, kind in kinds.items():
             if own := [name for name in members(kind) if name not in members(base)]:
@@ -74,5 +78,17 @@ def surface():
 
 
 def test_the_public_surface_is_the_listed_one():
-    found = [f"{owner}: {' '.join(names)}" for owner, names in surface()]
-    assert found == Path(__file__).with_name("surface.txt").read_text().splitlines()
+    """An owner may have several lines, so that a release adds lines and changes none."""
+    listed = [line.split(": ") for line in SURFACE.read_text().splitlines()]
+    promised = {(owner, name) for owner, names in listed for name in names.split()}
+    found = {(owner, name) for owner, names in surface() for name in names}
+    assert sorted(found - promised) == []
+    assert [gone for gone in sorted(promised - found) if not extended(gone, found)] == []
+
+
+def extended(promise, found):
+    """Whether a function still takes the promised arguments, and only has more after them."""
+    owner, call = promise
+    return call.endswith(")") and any(
+        other == owner and name.startswith(f"{call[:-1]},") for other, name in found
+    )

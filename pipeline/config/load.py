@@ -16,7 +16,7 @@ import numpy as np
 from connectors.errors import InputError
 from connectors.feeds.feed import Avro
 from connectors.files import read_groups
-from connectors.kafka.settings import Tls
+from connectors.kafka.settings import Sasl, Tls
 from estimators import Model, model_kinds
 from estimators.core.registry import model_type
 from pipeline.config.schema import Config, MonitorConfig, is_glob, matches
@@ -147,7 +147,11 @@ class _Reader:
         return _VARIABLE.sub(look_up, value) if isinstance(value, str) else value
 
 
-_FILE_KEYS: dict[type, tuple[str, ...]] = {Tls: ("ca", "cert", "key"), Avro: ("schema", "ca")}
+_FILE_KEYS: dict[type, tuple[str, ...]] = {
+    Tls: ("ca", "cert", "key"),
+    Sasl: ("token_ca", "token_file"),
+    Avro: ("schema", "ca"),
+}
 
 
 def _options(shape: Any) -> Iterator[Any]:

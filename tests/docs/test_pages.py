@@ -15,7 +15,7 @@ from connectors.kafka import settings
 from connectors.webhooks import Webhook
 from estimators import MODELS
 from pipeline.cli.app import app
-from pipeline.config import parse_config, schema
+from pipeline.config import alerts, parse_config, schema
 from tests.docs.pages import PAGES, blocks, pages_with
 from tests.processes import ROOT
 
@@ -79,7 +79,7 @@ def test_links_paths_and_commands_exist(page):
             "config",
             [schema.Config, schema.MonitorConfig, schema.Refit, schema.Forecast, schema.Alerts],
         ),
-        ("config", [schema.Rule, schema.Override, schema.Dask, settings.KafkaSettings]),
+        ("config", [alerts.Rule, schema.Override, schema.Dask, settings.KafkaSettings]),
         ("messages", [*messages.OUTPUTS.values(), messages.News, messages.ForecastItem]),
         ("security", [settings.Tls, settings.Sasl]),
         ("feeds", [feed.Feed, feed.Avro]),

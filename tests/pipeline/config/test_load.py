@@ -1,6 +1,7 @@
 import copy
 import random
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 
@@ -182,3 +183,23 @@ def test_no_mangled_config_gives_anything_but_a_config_or_an_input_error():
         except InputError:
             refused += 1
     assert 1000 < refused < 1500
+
+
+def test_a_webhook_chooses_among_the_monitors_and_kinds_that_there_are():
+    def webhook(**choice):
+        monitor = {"series": ["*"], "every": "1d", "model": {"kind": "common-trend"}}
+        tables = {"name": "x", "monitors": {"oil": monitor, "gas": monitor}}
+        hook = {"url": "http://127.0.0.1/", **choice}
+        return parse_config(tables | {"webhooks": {"desk": hook}}).webhooks["desk"]
+
+    chosen = webhook(monitors=["oil"], kinds=["burst", "stale"])
+    events = [("oil", "stale"), ("gas", "stale"), ("oil", "bubble")]
+    alerts = [SimpleNamespace(monitor=name, kind=kind, level="watch") for name, kind in events]
+    assert list(map(chosen.wants, alerts)) == [True, False, False]
+    for choice, advice in [
+        ({"monitors": ["oill"]}, "webhooks.desk.monitors: .*did you mean 'oil'"),
+        ({"kinds": ["crash_risk"]}, "webhooks.desk.kinds: .*did you mean 'crash-risk'"),
+        ({"kinds": []}, "leave it out"),
+    ]:
+        with pytest.raises(InputError, match=advice):
+            webhook(**choice)
