@@ -1,6 +1,6 @@
 """What the loss of one broker in three costs: python -m benchmarks.broker_outage
 
-Each broker in turn is killed, and then frozen. The same job runs on librdkafka beside comove.
+Each broker in turn is killed, and then frozen. A librdkafka producer commits beside comove.
 """
 
 import signal

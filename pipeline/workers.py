@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 
 ATTEMPTS = 3
 """A fit that raises or kills its worker this often is reported as failed."""
+COUNT_SECONDS = 2
+STARVED_SECONDS = 20
+"""How long fits wait without a worker before that is reported."""
 _UNWATCHED = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
@@ -44,12 +47,16 @@ class Workers:
         """Beside a `live` stream, local workers give way to its ticks."""
         self._live = live
         self.connected = False
+        self.count = 0
+        """How many workers the scheduler had when it last answered."""
+        self._starved_since: float | None = None
+        self._warned = False
         self.on_fit: Callable[[str, float, bool], None] = lambda monitor, seconds, ok: None
         self._config = config
         self._jobs: dict[tuple[Monitor, int], _Job] = {}
         self._error: BaseException | None = None
-        self._closing = False
-        self._stir, self._finished = threading.Event(), threading.Event()
+        self._closing = self._ever_connected = False
+        self._wakeup, self._finished = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._serve, name="dask", daemon=True)
 
     def __enter__(self) -> Self:
@@ -57,7 +64,7 @@ class Workers:
 
     def __exit__(self, *_: object) -> None:
         self._closing = True
-        self._stir.set()
+        self._wakeup.set()
         if self._thread.is_alive():
             self._thread.join(15)
 
@@ -92,23 +99,42 @@ class Workers:
         if jobs.keys() != self._jobs.keys():
             self._jobs = jobs
             self.start()
-            self._stir.set()
+            self._wakeup.set()
+        self._watch_for_starvation()
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why nothing has been able to run the waiting fits for some time."""
+        since = self._starved_since
+        if since is None or time.monotonic() - since < STARVED_SECONDS:
+            return None
+        state = "has no workers" if self.connected else "does not answer"
+        return f"Dask at {self._config.scheduler or 'the local cluster'} {state}"
+
+    def _watch_for_starvation(self) -> None:
+        if not self._jobs or self.count or not self._ever_connected:
+            self._starved_since = None
+        elif self._starved_since is None:
+            self._starved_since = time.monotonic()
+        obstacle = self.obstacle
+        if obstacle and not self._warned:
+            log.error("Nothing can run the fits that wait: %s", obstacle)
+        self._warned = obstacle is not None
 
     def wait(self, seconds: float) -> None:
         """Until a fit has finished since `submit_and_collect`."""
         self._finished.wait(seconds)
 
     def _serve(self) -> None:
-        ever_connected = False
         while not self._closing:
             try:
                 with ExitStack() as stack:
                     client = self._connect(stack)
-                    self.connected = ever_connected = True
+                    self.connected = self._ever_connected = True
                     self._dispatch(client)
             except Exception as error:
                 where = self._config.scheduler or "the local cluster"
-                if not ever_connected:
+                if not self._ever_connected:
                     secured = "TLS" in str(error)
                     advice = "; check dask.tls.ca and dask.tls.cert" if secured else ""
                     self._error = (
@@ -121,7 +147,7 @@ class Workers:
                 log.warning("Dask at %s is out of reach, trying again: %s", where, error)
                 time.sleep(1)
             finally:
-                self.connected = False
+                self.connected, self.count = False, 0
 
     def _connect(self, stack: ExitStack) -> Any:
         import dask  # takes a second, so off the main thread
@@ -153,19 +179,30 @@ class Workers:
         """A future that is let go of is cancelled, and its result leaves the cluster's memory."""
         for job in self._jobs.values():
             job.future = None
-        anchor = None
+        anchor, next_count = None, 0.0
         while not self._closing:
             if client.status in ("closing", "closed"):
                 raise ConnectionError("the connection was lost")
-            self.connected = client.status == "running"
+            if client.status != "running":
+                self.connected, self.count = False, 0
+            elif time.monotonic() >= next_count:
+                self._count_workers(client)
+                next_count = time.monotonic() + COUNT_SECONDS
             if self.connected and (anchor is None or anchor.status == "cancelled"):
                 # While it is held, the tasks' group never ends, so no new one is begun.
                 anchor = client.submit(int, key=task_key("anchor"))
             for job in self._jobs.values() if self.connected else ():
                 if job.outcome is None:
                     self._advance(client, job)
-            self._stir.wait(0.5)
-            self._stir.clear()
+            self._wakeup.wait(0.5)
+            self._wakeup.clear()
+
+    def _count_workers(self, client: Any) -> None:
+        try:
+            self.count = len(client.sync(client.scheduler.ncores, callback_timeout=5))
+            self.connected = True
+        except OSError:  # a timeout too, as from a frozen scheduler
+            self.connected, self.count = False, 0
 
     def _advance(self, client: Any, job: _Job) -> None:
         future, request = job.future, job.request
@@ -186,7 +223,7 @@ class Workers:
         elif job.future is None or job.future.status == "cancelled":  # as by a scheduler's restart
             key = task_key(f"refit-{request.monitor}-{request.number}")
             job.future = client.submit(refit_on_worker, request, key=key)
-            job.future.add_done_callback(lambda _: self._stir.set())
+            job.future.add_done_callback(lambda _: self._wakeup.set())
 
 
 def _security(tls: Tls) -> Any:

@@ -14,6 +14,13 @@ from tests.processes import COMOVE, Process, comove, wait_for
 
 RESULTS = ("estimates", "forecasts", "alerts", "fits", "rows")
 QUIET = {"log_level": 0}
+QUICK = QUIET | {
+    "socket.timeout.ms": 5000,
+    "socket.connection.setup.timeout.ms": 5000,
+    "topic.metadata.refresh.interval.ms": 1000,
+    "reconnect.backoff.max.ms": 1000,
+}
+"""librdkafka, too, needs telling to give a lost broker up soon."""
 
 
 def monitor(prefix, **options):
@@ -64,6 +71,13 @@ def finals(folder, output):
     return frame.sort_values("monitor", kind="stable").reset_index(drop=True)
 
 
+class Latin1(str):
+    """A header's name that kafka-python sends in Latin-1. confluent-kafka cannot."""
+
+    def encode(self, *_):
+        return super().encode("latin-1")
+
+
 class Deployment:
     def __init__(self, folder, servers, dask, monitors, partitions=3):
         self.folder, self.servers, self.name = folder, servers, f"t{uuid.uuid4().hex[:8]}"
@@ -77,7 +91,7 @@ class Deployment:
         self.save()
         self.admin = AdminClient({"bootstrap.servers": servers} | QUIET)
         self.admin.create_topics([NewTopic(self.topic, partitions)])[self.topic].result()
-        self.producer = Producer({"bootstrap.servers": servers, "enable.idempotence": True} | QUIET)
+        self.producer = self._new_producer()
         self._processes = []
 
     def __enter__(self):
@@ -99,6 +113,28 @@ class Deployment:
             self.producer.produce(self.topic, value, key, **place)
         assert self.producer.flush(290) == 0
 
+    def make_topic(self, topic, partitions=3, **settings):
+        """By hand, in place of any that there is. Settings have `_` for Kafka's `.`."""
+        if topic in self.admin.list_topics(timeout=60).topics:
+            self.delete_topic(topic)
+        config = {key.replace("_", "."): str(value) for key, value in settings.items()}
+        self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result()
+        wait_for(lambda: topic in self.admin.list_topics(timeout=60).topics)
+        # The old one would go on with its sequence numbers and its count of partitions.
+        self.producer = self._new_producer()
+
+    def delete_topic(self, topic):
+        self.admin.delete_topics([topic])[topic].result()
+        wait_for(lambda: topic not in self.admin.list_topics(timeout=60).topics)
+
+    def delete_group(self, role):
+        """As when its offsets expire."""
+        group = f"{self.name}.{role}"
+        self.admin.delete_consumer_groups([group])[group].result()
+
+    def _new_producer(self):
+        return Producer({"bootstrap.servers": self.servers, "enable.idempotence": True} | QUICK)
+
     def start(self, *flags, command=COMOVE):
         log = self.folder / f"comove-{len(self._processes)}.log"
         self._processes.append(Process([*command, "run", self.path, *flags], log))
@@ -112,7 +148,7 @@ class Deployment:
         topic = f"{self.name}.{suffix}"
         options = {"group.id": "test", "enable.auto.commit": False, "enable.partition.eof": True}
         options |= {"isolation.level": isolation, "fetch.wait.max.ms": 20}
-        consumer = Consumer({"bootstrap.servers": self.servers} | options | QUIET)
+        consumer = Consumer({"bootstrap.servers": self.servers} | options | QUICK)
         try:
             left = set(consumer.list_topics(timeout=60).topics.get(topic, _Absent).partitions)
             consumer.assign([TopicPartition(topic, number, -2) for number in left])

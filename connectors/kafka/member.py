@@ -26,6 +26,7 @@ from kafka import (
 )
 from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
+from connectors.kafka.assignor import ConfigsDiffer, Digests, SameConfigAssignor
 from connectors.kafka.cluster import Cluster, close, using, within
 from connectors.kafka.topics import message_limits
 from connectors.messages import Reject
@@ -55,33 +56,44 @@ class Listener(ConsumerRebalanceListener):
     """It runs on the client's network thread, so it only takes note."""
 
     def __init__(self) -> None:
-        self.settled = False
+        self.settled = self.incumbent = False
         self.assigned: list[TopicPartition] | None = None
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         self.settled = False
 
     def on_partitions_lost(self, lost: Iterable[TopicPartition]) -> None:
-        self.settled = False
+        self.settled = self.incumbent = False
 
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self.settled, self.assigned = True, sorted(assigned)
+        self.incumbent = bool(self.assigned)
 
 
 class Member:
-    def __init__(self, cluster: Cluster, role: str, topics: Sequence[str]) -> None:
+    def __init__(
+        self, cluster: Cluster, role: str, topics: Sequence[str], digests: Digests
+    ) -> None:
         self._cluster, self.group = cluster, cluster.topic(role)
-        self._listener = Listener()
+        self._topics, self._digests = topics, digests
+        listener = self._listener = Listener()
+        self._assignor = SameConfigAssignor(digests, lambda: listener.incumbent)
         self._producer: KafkaProducer | None = None
         self._generation: Any = None
         self._polled = time.monotonic()
         self.partitions: list[TopicPartition] = []
+        self.topic_ids: dict[str, str | None] = {}
+        """Of the topics that it reads or may write, as they were at the assignment."""
         self.consumer = cluster.consumer(
             group_id=self.group,
             auto_offset_reset="none",  # records that expire unread must not go unnoticed
-            **GROUP_OPTIONS,
+            **GROUP_OPTIONS | {"partition_assignment_strategy": [self._assignor]},
         )
-        self.consumer.subscribe(list(topics), listener=self._listener)
+        try:
+            self.consumer.subscribe(list(topics), listener=self._listener)
+        except BaseException:
+            self.close()
+            raise
 
     @property
     def settled(self) -> bool:
@@ -90,22 +102,42 @@ class Member:
 
     def poll(self, seconds: float) -> dict[TopicPartition, list[Any]] | None:
         """Records by partition, or None if `partitions` were just assigned: then call `seek`."""
-        # kafka-python throws away a join that ends between two polls, so join within long ones.
-        timeout = seconds if self.settled else 1.0
         try:
-            records = self._fetch(timeout)
+            records = self._fetch(seconds)
         except (errors.NoOffsetForPartitionError, errors.OffsetOutOfRangeError):
             if self._listener.assigned is None:
                 raise
         if self._listener.assigned is None:
+            self._check_topic_ids()
             return records
+        if self._assignor.active != self._digests:
+            raise ConfigsDiffer(self._assignor.active)
         self.partitions, self._listener.assigned = self._listener.assigned, None
         # Asked for later, it might be blank, and the broker does not check a blank generation.
         self._generation = self.consumer.group_metadata()
         if self._generation.generation_id < 0:
             raise errors.CommitFailedError("the group moved on during the assignment")
+        self._cluster.message_limits = message_limits(self._cluster)
+        self._identify([*self._topics, *self._cluster.message_limits])
         self._take_over()
         return None
+
+    def keep_membership(self) -> bool:
+        """In place of a poll, during long work. After False, poll until the next assignment."""
+        if not self.consumer.keep_membership():
+            self._listener.settled = False
+        return self.settled
+
+    def _identify(self, topics: list[str]) -> None:
+        """A missing topic gives the group no partitions, which would pass for a quiet market."""
+        if missing := [topic for topic in topics if not self.consumer.track(topic)]:
+            raise errors.UnknownTopicOrPartitionError(f"there is no topic {', '.join(missing)}")
+        self.topic_ids = {topic: self.consumer.topic_id(topic) for topic in topics}
+
+    def _check_topic_ids(self) -> None:
+        for topic, known in self.topic_ids.items():
+            if was_replaced(known, self.consumer.topic_id(topic)):
+                raise errors.InconsistentTopicIdError(f"{topic} was deleted and made again")
 
     def _fetch(self, seconds: float) -> dict[TopicPartition, list[Any]]:
         """kafka-python fetches ahead at each poll. After a long step, more has come since."""
@@ -128,7 +160,6 @@ class Member:
         names = [f"{self.group}.{part.topic}.{part.partition}" for part in self.partitions]
         if not names:
             return
-        self._cluster.message_limits = message_limits(self._cluster)
         self._producer = self._transactional(names[0])
         for name in self._maybe_open(names[1:]):
             close(self._transactional(name))
@@ -157,8 +188,11 @@ class Member:
         return producer
 
     def committed(self, partition: TopicPartition) -> int | None:
-        offset: int | None = self.consumer.committed(partition, timeout_ms=2000 * COMMIT_SECONDS)
-        return offset
+        """None too if it is of an older topic of this name, and outlived its deletion."""
+        found = self.consumer.committed(partition, metadata=True, timeout_ms=2000 * COMMIT_SECONDS)
+        if found is None or was_replaced(found.metadata, self.topic_ids[partition.topic]):
+            return None
+        return int(found.offset)
 
     def seek(self, wanted: Mapping[TopicPartition, int | None]) -> list[Reject]:
         """Go to these offsets, None being the start. Reports what is no longer there to be read."""
@@ -195,11 +229,11 @@ class Member:
         def transact() -> None:
             producer.begin_transaction()
             send_all(producer, records)
-            producer.send_offsets_to_transaction(to_commit(offsets), generation)
+            producer.send_offsets_to_transaction(to_commit(offsets, self.topic_ids), generation)
             producer.commit_transaction()
 
         try:
-            within(COMMIT_SECONDS, "a commit", transact)
+            within(COMMIT_SECONDS, "a commit", transact, self._check_topic_ids)
         except errors.KafkaError:
             with suppress(Exception):
                 within(2, "an abort", producer.abort_transaction)
@@ -209,8 +243,18 @@ class Member:
         close(self._producer, self.consumer)
 
 
-def to_commit(offsets: Mapping[TopicPartition, int]) -> dict[TopicPartition, OffsetAndMetadata]:
-    return {part: OffsetAndMetadata(offset, "", -1) for part, offset in offsets.items()}
+def was_replaced(earlier_id: str | None, current_id: str | None) -> bool:
+    """A topic that is copied to another cluster gets a new id too, but keeps its offsets."""
+    if not earlier_id or not current_id:
+        return False
+    return earlier_id != current_id and earlier_id.split("/")[0] == current_id.split("/")[0]
+
+
+def to_commit(
+    offsets: Mapping[TopicPartition, int], topic_ids: Mapping[str, str | None] | None = None
+) -> dict[TopicPartition, OffsetAndMetadata]:
+    ids = topic_ids or {}
+    return {p: OffsetAndMetadata(at, ids.get(p.topic) or "", -1) for p, at in offsets.items()}
 
 
 def send_all(producer: KafkaProducer, records: Iterable[Outgoing]) -> None:

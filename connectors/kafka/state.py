@@ -1,6 +1,7 @@
 """State by key in one partition of the compacted topic. Values of any size are cut into pieces."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Callable
 
 from kafka import TopicPartition
 
@@ -19,7 +20,7 @@ class StatePartition:
     def __init__(self, cluster: Cluster, number: int) -> None:
         self._cluster, self._topic, self._number = cluster, cluster.topic(STATE), number
         self._pieces: dict[str, int] = {}
-        """For the values of more than one piece."""
+        self.records_by_monitor: Counter[str] = Counter()
 
     def records(self, changes: Changes) -> list[Outgoing]:
         """What to send, in the transaction that the changes belong to."""
@@ -28,14 +29,20 @@ class StatePartition:
             pieces = (
                 [] if value is None else [value[k : k + size] for k in range(0, len(value), size)]
             )
-            stale = [None] * (self._pieces.pop(key, 1) - len(pieces))
-            if len(pieces) > 1:
-                self._pieces[key] = len(pieces)
+            stale = [None] * (self._pieces.get(key, 1) - len(pieces))
+            self._count(key, len(pieces))
             for number, piece in enumerate([*pieces, *stale]):
                 records.append(
                     Outgoing(self._topic, f"{key}#{number}".encode(), piece, self._number)
                 )
         return records
+
+    def _count(self, key: str, pieces: int) -> None:
+        before = self._pieces.pop(key, 0)
+        if pieces:
+            self._pieces[key] = pieces
+        if pieces != before and key.startswith("monitor/"):
+            self.records_by_monitor[key.split("/", 2)[1]] += pieces - before
 
     def join(self, pieces: dict[bytes, bytes]) -> dict[str, bytes]:
         numbered: dict[str, dict[int, bytes]] = defaultdict(dict)
@@ -46,16 +53,18 @@ class StatePartition:
                     f"{self._topic} holds a record that is not comove's: {label!r}"
                 )
             numbered[key][int(number)] = piece
-        self._pieces = {key: len(found) for key, found in numbered.items() if len(found) > 1}
+        for key, found in numbered.items():
+            self._count(key, len(found))
         return {key: b"".join(found[k] for k in sorted(found)) for key, found in numbered.items()}
 
 
 def read_state(
-    cluster: Cluster, numbers: list[int]
+    cluster: Cluster, numbers: list[int], progress: Callable[[float], None] | None = None
 ) -> dict[int, tuple[StatePartition, dict[str, bytes]]]:
     """Each of these partitions, with the values that it holds."""
     pieces: dict[int, dict[bytes, bytes]] = {number: {} for number in numbers}
-    for record in read_to_end(cluster, [TopicPartition(cluster.topic(STATE), n) for n in numbers]):
+    partitions = [TopicPartition(cluster.topic(STATE), number) for number in numbers]
+    for record in read_to_end(cluster, partitions, progress):
         if record.value is None:
             pieces[record.partition].pop(record.key, None)
         else:

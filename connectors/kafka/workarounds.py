@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future as ThreadFuture
+from concurrent.futures import wait
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
@@ -33,15 +34,37 @@ class Consumer(KafkaConsumer):
         super().__init__(**options)
         self._fetcher.__class__ = _Fetcher
 
+    def subscribe(self, topics: Any = (), **options: Any) -> None:
+        """A group's leader does not wait to learn of its topics, and first assigns nothing."""
+        super().subscribe(topics, **options)
+        for topic in topics:
+            self.partitions_for_topic(topic)
+
+    def poll(self, timeout_ms: float = 0, *args: Any, **options: Any) -> Any:
+        """A join that ends between two polls is thrown away, so short polls may never get in."""
+        if self.config["group_id"] and self._coordinator.need_rejoin():
+            self._coordinator.poll(timeout_ms=max(timeout_ms, 1000))
+            return {}
+        return super().poll(timeout_ms, *args, **options)
+
     def keep_membership(self) -> bool:
         """Stay in the group without polling. False once the group wants to rebalance."""
         self._coordinator.poll_heartbeat()
         return not self._coordinator.need_rejoin()
 
-    def topic_layout(self, topic: str) -> tuple[str | None, int]:
-        """The topic's id, which brokers have from 2.8, and its partitions, as last heard."""
-        identity = self._cluster.topic_id(topic)
-        return identity and str(identity), len(self._cluster.partitions_for_topic(topic) or ())
+    def track(self, topic: str) -> int:
+        """Keep a topic in the metadata that is refreshed. Returns how many partitions it has."""
+        self._cluster.add_topic(topic)
+        return len(self.partitions_for_topic(topic))
+
+    def topic_id(self, topic: str) -> str | None:
+        """`<cluster>/<id>`, as last heard. Brokers give topics ids from 2.8."""
+        found = self._cluster.topic_id(topic)
+        return f"{self._cluster.cluster_id}/{found}" if found else None
+
+    def partition_count(self, topic: str) -> int:
+        """As last heard, without waiting for the broker."""
+        return len(self._cluster.partitions_for_topic(topic) or ())
 
 
 class _AnyText(bytearray):
@@ -259,9 +282,16 @@ def in_background(what: str, call: Callable[[], Result]) -> ThreadFuture[Result]
     return future
 
 
-def within(seconds: float, what: str, call: Callable[[], Result]) -> Result:
-    """Give a deadline to a call, such as a commit, that would block for ever without a broker."""
-    try:
-        return in_background(what, call).result(seconds)
-    except TimeoutError:
-        raise errors.KafkaTimeoutError(f"{what} took over {seconds:g} s") from None
+def within(
+    seconds: float, what: str, call: Callable[[], Result], check: Callable[[], None] = lambda: None
+) -> Result:
+    """Give a deadline to a call, such as a commit, that would block for ever without a broker.
+
+    While it waits, `check` may end the wait by raising.
+    """
+    future, deadline = in_background(what, call), time.monotonic() + seconds
+    while not wait([future], min(0.5, seconds)).done:
+        if time.monotonic() >= deadline:
+            raise errors.KafkaTimeoutError(f"{what} took over {seconds:g} s")
+        check()
+    return future.result()

@@ -1,28 +1,30 @@
 """The monitor loop: journal records in; outputs, state and offsets out, in one transaction."""
 
 import logging
+import threading
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 from kafka import TopicPartition
 
 from connectors import journal
 from connectors.blocks import to_messages
-from connectors.errors import InputError
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.member import Outgoing
-from connectors.kafka.state import StatePartition, read_state
+from connectors.kafka.member import Outgoing, was_replaced
+from connectors.kafka.state import StatePartition
 from connectors.kafka.topics import JOURNAL, partition_of
-from connectors.messages import Message
-from connectors.stored import by_monitor, pack, under, unpack
+from connectors.messages import Message, Reject
+from connectors.stored import by_monitor, pack, under
 from pipeline import driving
 from pipeline.config import Config
 from pipeline.config.spans import Span
+from pipeline.live.admission import Admission
+from pipeline.live.bookmarks import Bookmark, bookmark_in, read_whole_state, refuse_lost_state
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
+from pipeline.live.stalls import StallDetector
 from pipeline.monitor import Monitor
 from pipeline.workers import Workers
 
@@ -34,13 +36,8 @@ FORECAST_SECONDS = 1.0
 """When a monitor's ticks come faster than this, its provisional forecasts are merged."""
 FORECAST_BUDGET = 0.003
 """Seconds that provisional forecasts may add to one commit, beyond the first."""
-
-
-class Bookmark(msgspec.Struct, frozen=True):
-    """Where the state stands in the journal. Unlike a group's offsets, it never expires."""
-
-    offset: int
-    shards: int
+READING_SHARE = 0.5
+"""Of a restore, as the metric tells it. The rest is rebuilding the monitors."""
 
 
 @dataclass(eq=False)
@@ -60,15 +57,17 @@ class MonitorLoop(Loop):
         config: Config,
         cluster: Cluster,
         health: Health,
+        admission: Admission,
         shards: int,
         workers: Workers,
         backfill: Mapping[str, Mapping[str, bytes]],
     ) -> None:
         """A monitor without state on Kafka starts from its state in `backfill`, if it has any."""
-        super().__init__(cluster, [cluster.topic(JOURNAL)], health)
+        super().__init__(cluster, [cluster.topic(JOURNAL)], health, admission)
         self._config, self._count = config, shards
         self._workers, self._backfill = workers, backfill
         self._shards: dict[TopicPartition, _Shard] = {}
+        self._stalls = StallDetector(health, workers)
         self._waiting_since: dict[tuple[str, int | None], float] = {}
         self._forecast_at: dict[str, float] = {}
         self._routed: dict[Monitor, list[int]] = {}
@@ -77,47 +76,70 @@ class MonitorLoop(Loop):
         self.finished_at: int | None = None
         """The monitors have done all that the journal held at this reading of the wall clock."""
 
-    def released(self) -> None:
-        self._shards, self._routed, self.monitors, self.finished_at = {}, {}, [], None
-        self._waiting_since = {}
+    def await_admission(self, stop: threading.Event) -> None:
+        self.admission.await_vacancy(stop)
 
-    def assigned(self) -> None:
-        parts = self.member.partitions
-        states = read_state(self.cluster, [part.partition for part in parts])
+    def on_revoked(self) -> None:
+        self._shards, self._routed, self.monitors, self.finished_at = {}, {}, [], None
+        self._waiting_since, self.health.stalls = {}, {}
+
+    def on_assigned(self) -> None:
+        self.admission.grant()
+        self.report_restore(0.0)
+        states = read_whole_state(
+            self.cluster,
+            [part.partition for part in self.member.partitions],
+            self._count,
+            lambda share: self.report_restore(READING_SHARE * share),
+        )
+        names = {part: self._names_on(part) for part in self.member.partitions}
+        bookmarks = {part: bookmark_in(states[part.partition][1], self._count) for part in names}
+        unmarked = {part: names[part] for part, bookmark in bookmarks.items() if not bookmark}
+        refuse_lost_state(self.cluster, unmarked, self.member.committed)
         seeded: list[Outgoing] = []
-        for part in parts:
+        losses: list[Message] = []
+        for part, bookmark in bookmarks.items():
             store, stored = states.pop(part.partition)
-            shard = self._shards[part] = _Shard(store, {}, self._bookmark(stored))
+            offset = self._journal_offset(part, bookmark, losses) if bookmark else None
+            shard = self._shards[part] = _Shard(store, {}, offset)
             own = by_monitor(stored)
-            for name, settings in self._config.monitors.items():
-                if partition_of(name, self._count) != part.partition:
-                    continue
+            for name in names[part]:
                 state = own.get(name) or self._backfill.get(name)
-                shard.monitors[name] = Monitor(name, settings, state)
+                shard.monitors[name] = self._rebuild(name, state, sum(map(len, names.values())))
                 if state and name not in own:
                     seeded += store.records(under(name, dict(state)))
                     log.info("Monitor %s starts from its backfill", name)
         self.monitors = [m for shard in self._shards.values() for m in shard.monitors.values()]
-        losses = self.member.seek({part: shard.offset for part, shard in self._shards.items()})
-        self._save(seeded, [*losses])
+        losses += self.member.seek({part: shard.offset for part, shard in self._shards.items()})
+        self._save(seeded, losses)
+        self.own_health.restore(1.0)
 
-    def _bookmark(self, stored: Mapping[str, bytes]) -> int | None:
-        if "bookmark" not in stored:
-            return None
-        bookmark: Bookmark = unpack(stored["bookmark"], Bookmark, "the journal's bookmark")
-        if bookmark.shards != self._count:
-            raise InputError(
-                f"the journal had {bookmark.shards} partitions and now has {self._count}, which "
-                "parts monitors from their state: choose a new `name` and replay the ticks"
-            )
-        return bookmark.offset
+    def _names_on(self, part: TopicPartition) -> list[str]:
+        return [n for n in self._config.monitors if partition_of(n, self._count) == part.partition]
 
-    def patience(self) -> float:
+    def _rebuild(self, name: str, state: Mapping[str, bytes] | None, monitors: int) -> Monitor:
+        done = sum(len(shard.monitors) for shard in self._shards.values())
+        self.report_restore(READING_SHARE + (1 - READING_SHARE) * done / monitors)
+        with self.own_health.rebuilding():
+            return Monitor(name, self._config.monitors[name], state)
+
+    def _journal_offset(
+        self, part: TopicPartition, bookmark: Bookmark, losses: list[Message]
+    ) -> int | None:
+        if not was_replaced(bookmark.journal_id, self.member.topic_ids[part.topic]):
+            return bookmark.offset
+        reason = "the journal was made again, and whatever the old one held unread is lost"
+        losses.append(
+            Reject(source=f"{part.topic} partition {part.partition}", reason=reason, payload="")
+        )
+        return None
+
+    def poll_timeout(self) -> float:
         if self._forecasts_due() or any(m.busy and not m.waiting for m in self.monitors):
             return 0.001
         return 0.01 if any(monitor.waiting for monitor in self.monitors) else 0.1
 
-    def step(self, records: dict[TopicPartition, list[Any]]) -> None:
+    def process(self, records: dict[TopicPartition, list[Any]]) -> None:
         messages: list[Message] = []
         for part, batch in records.items():
             for record in batch:
@@ -127,12 +149,13 @@ class MonitorLoop(Loop):
         self._forecast()
         positions = self._save([], messages)
         self._report_latency()
+        self._stalls.check(self.monitors)
         for part, shard in self._shards.items():
             full = sum(m.backlog for m in shard.monitors.values()) > MOST_WAITING_TICKS
             (self.member.consumer.pause if full else self.member.consumer.resume)(part)
-        done = all(positions[part] >= end for part, end in self.ends.items())
+        done = all(positions[part] >= end for part, end in self.end_offsets.items())
         left = any(monitor.busy or monitor.forecast_pending for monitor in self.monitors)
-        self.finished_at = self.looked if done and not left else None
+        self.finished_at = self.end_offsets_at if done and not left else None
 
     def _deliver(self, shard: _Shard, record: Any) -> list[Message]:
         where = f"{record.topic} partition {record.partition} offset {record.offset}"
@@ -187,9 +210,11 @@ class MonitorLoop(Loop):
             results, changes = driving.take(shard.monitors.values())
             messages += to_messages(results)
             if changes or positions[part] != shard.offset:
-                shard.offset = positions[part]
-                changes["bookmark"] = pack(Bookmark(positions[part], self._count))
-            records += shard.store.records(changes)
+                records += shard.store.records(changes)
+                shard.offset, journal_id = positions[part], self.member.topic_ids[part.topic]
+                counts = shard.store.records_by_monitor
+                bookmark = Bookmark(shard.offset, self._count, journal_id, counts)
+                records += shard.store.records({"bookmark": pack(bookmark)})
         if records or messages:
             self.commit(records, messages, positions)
         return positions

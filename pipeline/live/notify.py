@@ -52,11 +52,18 @@ class _Share:
 
 class Notifier:
     def __init__(
-        self, cluster: Cluster, name: str, webhook: webhooks.Webhook, health: Health
+        self,
+        cluster: Cluster,
+        name: str,
+        webhook: webhooks.Webhook,
+        health: Health,
+        admitted: threading.Event | None = None,
     ) -> None:
+        """It sends only while `admitted` is set."""
         self.role = f"webhook.{name}"
         self._cluster, self._name, self._webhook, self._health = cluster, name, webhook, health
         self._topic, self._group = cluster.topic("alerts"), cluster.topic(self.role)
+        self._admitted = admitted
         self._resends = webhook.format == "alertmanager"
         self._failures, self._next_try = 0, 0.0
         self.finished_at: int | None = None
@@ -74,6 +81,9 @@ class Notifier:
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
+            if self._standing_by():
+                stop.wait(0.1)
+                continue
             try:
                 consumer = self._cluster.consumer(group_id=self._group, **GROUP_OPTIONS)
                 with using(consumer):
@@ -84,12 +94,15 @@ class Notifier:
                 log.warning("Webhook %s starts again from its last commit: %s", self._name, error)
                 stop.wait(1)
 
+    def _standing_by(self) -> bool:
+        return self._admitted is not None and not self._admitted.is_set()
+
     def _serve(self, consumer: KafkaConsumer, stop: threading.Event) -> None:
         listener, share = Listener(), _Share()
         consumer.subscribe([self._topic], listener=listener)
-        while not stop.is_set():
+        while not (stop.is_set() or self._standing_by()):
             ready = (share.queue or share.resending) and time.monotonic() >= self._next_try
-            records = consumer.poll(timeout_ms=(0 if ready else 250) if listener.settled else 1000)
+            records = consumer.poll(timeout_ms=0 if ready else 250)
             if listener.assigned is not None:
                 partitions, listener.assigned = listener.assigned, None
                 share = self._take_over(consumer, partitions)

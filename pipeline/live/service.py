@@ -14,6 +14,7 @@ from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.member import high_watermarks
 from connectors.kafka.topics import create_topics, partitions_of
 from pipeline.config import Config
+from pipeline.live.admission import Admission
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
 from pipeline.live.monitors import MonitorLoop
@@ -60,18 +61,19 @@ class Service:
         self.workers = Workers(config.dask, live=True)
         self._ending = ending
         self._errors: list[BaseException] = []
+        admission = Admission(config, self.cluster, self.health, finite=ending is not None)
         with self.cluster.explained():
             shards = create_topics(self.cluster)
             self._goals = self._input_left() if ending else {}
             self._notifiers = [
-                Notifier(self.cluster, name, webhook, self.health)
+                Notifier(self.cluster, name, webhook, self.health, admission.granted)
                 for name, webhook in config.webhooks.items()
             ]
             for notifier in self._notifiers:
                 notifier.enrol()
-        self.route = RouteLoop(config, self.cluster, self.health, shards, ending)
+        self.route = RouteLoop(config, self.cluster, self.health, admission, shards, ending)
         self.monitor = MonitorLoop(
-            config, self.cluster, self.health, shards, self.workers, backfill or {}
+            config, self.cluster, self.health, admission, shards, self.workers, backfill or {}
         )
 
     def run(self) -> None:
@@ -113,8 +115,7 @@ class Service:
             for loop, was_stuck in stuck.items():
                 stuck[loop] = loop.own_health.stuck
                 if stuck[loop] and not was_stuck:
-                    trouble = loop.own_health.trouble or "it is not moving"
-                    log.error("The %s loop is unhealthy: %s", loop.role, trouble)
+                    log.error("The %s loop is unhealthy: %s", loop.role, loop.own_health.cause)
                 elif was_stuck and not stuck[loop]:
                     log.info("The %s loop is healthy again", loop.role)
             if routed_at is None and self.route.drained and self._all_routed():

@@ -11,6 +11,9 @@ from pipeline.web.vitals import Vitals
 def probe_routes(vitals: Vitals) -> list[BaseRoute]:
     """They run on the event loop, so that requests for charts cannot keep them waiting."""
 
+    async def livez(request: Request) -> Response:
+        return _verdict(vitals.hung())
+
     async def healthz(request: Request) -> Response:
         return _verdict(vitals.unhealthy())
 
@@ -21,7 +24,7 @@ def probe_routes(vitals: Vitals) -> list[BaseRoute]:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(vitals.registry), headers={"Content-Type": content_type})
 
-    return [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
+    return [Route(f"/{page.__name__}", page) for page in (livez, healthz, readyz, metrics)]
 
 
 def _verdict(troubles: list[str]) -> Response:

@@ -21,6 +21,10 @@ from pipeline.workers import Workers
 
 _LATENCIES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _FIT_TIMES = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600)
+_STALLS = {
+    "watermark": "ticks are read, but an input partition keeps a monitor's rows from closing",
+    "fit": "a monitor's rows wait for a fit that no Dask worker runs",
+}
 
 
 class Vitals:
@@ -77,23 +81,38 @@ class Vitals:
         self._fit_time.observe(seconds)
         self._failures[monitor].inc(not ok)
 
+    def hung(self) -> list[str]:
+        """Why this process should be restarted. Probes are open to all, so they name nothing."""
+        loops = self.loops.items() if self.replayed != 1 else ()
+        return [f"the {role} loop hangs" for role, loop in loops if loop.hung]
+
     def unhealthy(self) -> list[str]:
-        """Why this process needs help. Probes are open to all, so this names no host or topic."""
+        """Why results do not come."""
+        causes = {stall.cause for stall in self.health.stalls.values()}
         return [
-            f"the {role} loop is stuck or has lost its broker"
-            for role, loop in self.loops.items()
-            if self._stuck(loop)
+            *(
+                f"the {role} loop is stuck, keeps failing or has lost its broker"
+                for role, loop in self.loops.items()
+                if self._stuck(loop)
+            ),
+            *(text for cause, text in _STALLS.items() if cause in causes),
         ]
 
     def unready(self) -> list[str]:
-        """Why this process is not working on ticks right now."""
+        """Why this process is not doing all of its work right now."""
         if not self.loops:
             return ["starting"]
         return self.unhealthy() or [
-            f"the {role} loop is connecting, rebalancing or restoring"
-            for role, loop in self.loops.items()
-            if not loop.working
+            *(
+                f"the {role} loop is connecting, rebalancing or restoring"
+                for role, loop in self.loops.items()
+                if not loop.working
+            ),
+            *(["no Dask worker can run the fits"] if self._starved() else []),
         ]
+
+    def _starved(self) -> bool:
+        return self._workers is not None and self._workers.obstacle is not None
 
     def _stuck(self, loop: LoopHealth) -> bool:
         return loop.stuck and self.replayed != 1
@@ -113,9 +132,34 @@ class Vitals:
         )
         yield self._family(
             "loop_healthy",
-            "0 while the loop is stuck or has lost its broker.",
+            "0 while the loop is stuck, keeps failing or has lost its broker.",
             ["loop"],
             {(role,): not self._stuck(loop) for role, loop in loops},
+        )
+        yield self._family(
+            "loop_restarts_total",
+            "Times that the loop started again from its last commit.",
+            ["loop"],
+            {(role,): loop.restarts for role, loop in loops},
+        )
+        yield self._family(
+            "restore_progress",
+            "The share of the monitors' state that is restored. 1 when none is being restored.",
+            [],
+            {(): health.monitor.restored},
+        )
+        causes = {name: stall.cause for name, stall in health.stalls.items()}
+        yield self._family(
+            "monitor_stalled",
+            "1 while the monitor's rows cannot close.",
+            ["monitor", "cause"],
+            {(m.name, cause): causes.get(m.name) == cause for m in monitors for cause in _STALLS},
+        )
+        yield self._family(
+            "standing_by",
+            "1 while processes of the same name run another config.",
+            [],
+            {(): health.standing_by},
         )
         marks = {monitor.name: monitor.status().watermark for monitor in monitors}
         yield self._family(
@@ -132,6 +176,12 @@ class Vitals:
             "1 while refits can reach Dask.",
             [],
             {(): self._workers is not None and self._workers.connected},
+        )
+        yield self._family(
+            "dask_workers",
+            "Workers that the Dask scheduler has.",
+            [],
+            {(): self._workers.count if self._workers else 0},
         )
         yield self._family(
             "webhook_failures_total",

@@ -2,9 +2,10 @@
 
 import pandas as pd
 import pytest
+from kafka import KafkaProducer
 
 from estimators import MODELS
-from tests.deployment import RESULTS, Deployment, finals, monitor, panel, ticks_of
+from tests.deployment import RESULTS, Deployment, Latin1, finals, monitor, panel, ticks_of
 from tests.processes import comove, free_port
 
 
@@ -60,11 +61,13 @@ def test_bad_ticks_are_rejected_with_their_reason_and_the_stream_goes_on(
         (b'{"series": "a.0", "time": "2190-01-01", "value": 1}', "future"),
         (b'{"series": "a.0", "time": "2020-04-20", "value": -36.98}', "log of a.0 = -36.98"),
     ]
-    good = [b'{"time": "2020-04-21", "values": {"a.0": 8.91, "a.1": 0.5}}']
+    good = b'{"time": "2020-04-21", "values": {"a.0": 8.91, "a.1": 0.5}}'
     with Deployment(
         tmp_path, broker.servers, scheduler, {"a": monitor("a", transform="log")}
     ) as deployment:
-        deployment.send([payload for payload, _ in bad] + good, partition=1)
+        deployment.send([payload for payload, _ in bad], partition=1)
+        with KafkaProducer(bootstrap_servers=broker.servers) as producer:
+            producer.send(deployment.topic, good, headers=[(Latin1("größe"), b"")], partition=1)
         deployment.catch_up("--flush")
         rejects = {reject["source"]: reject for reject in deployment.read("rejects")}
         for offset, (_, reason) in enumerate(bad):

@@ -7,35 +7,31 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-from confluent_kafka import Consumer, KafkaException, Producer
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import NewTopic
 
-from tests.deployment import QUIET
+from tests.deployment import QUICK
 from tests.processes import wait_for
 
 
 class Stalls:
-    """Notes when committed records arrive from comove, and from the same job on librdkafka.
+    """Notes when committed records arrive from comove, and from a librdkafka producer.
 
-    The peer copies the ticks through a topic of its own to another, in two exactly-once loops with
-    comove's group timers. A stream stalls for as long as its slowest partition or monitor does.
+    That peer only commits a record to each partition of one topic, again and again. It reads
+    nothing and has no group, so its stall is about the least that an exactly-once job can have.
+    A stream stalls for as long as its slowest partition does.
     """
 
     def __init__(self, deployment):
-        self._servers = {"bootstrap.servers": deployment.servers} | QUIET
-        self._stop, name = threading.Event(), deployment.name
-        middle, out, rows = f"{name}-peer.journal", f"{name}-peer.rows", f"{name}.rows"
-        for made in deployment.admin.create_topics(
-            [NewTopic(t, 3) for t in (middle, out)]
-        ).values():
-            made.result()
+        self._options = {"bootstrap.servers": deployment.servers} | QUICK
+        self._stop, peer = threading.Event(), f"{deployment.name}-peer"
+        deployment.admin.create_topics([NewTopic(peer, 3)])[peer].result()
         self._arrivals = {"comove": {}, "librdkafka": {}}
-        self._pool = ThreadPoolExecutor(4)
+        self._pool = ThreadPoolExecutor(3)
         self._running = [
-            self._pool.submit(self._copy, deployment.topic, middle),
-            self._pool.submit(self._copy, middle, out),
-            self._pool.submit(self._listen, out, self._arrivals["librdkafka"]),
-            self._pool.submit(self._listen, rows, self._arrivals["comove"]),
+            self._pool.submit(self._produce, peer),
+            self._pool.submit(self._listen, peer, self._arrivals["librdkafka"]),
+            self._pool.submit(self._listen, f"{deployment.name}.rows", self._arrivals["comove"]),
         ]
 
     def __enter__(self):
@@ -74,46 +70,26 @@ class Stalls:
 
         wait_for(flowing, 120, "results to flow")
 
-    def _consumer(self, topic, group):
-        options = {"group.id": group, "auto.offset.reset": "earliest", "enable.auto.commit": False}
-        options |= {"session.timeout.ms": 6000, "heartbeat.interval.ms": 500}
-        # librdkafka, too, needs telling to give a frozen broker up soon.
-        options |= {"fetch.wait.max.ms": 200, "socket.timeout.ms": 5000}
-        consumer = Consumer(self._servers | options | _QUICK)
-        consumer.subscribe([topic])
-        return consumer
-
     def _listen(self, topic, arrivals):
-        consumer = self._consumer(topic, f"{topic}-listener")
+        options = {"group.id": "test", "enable.auto.commit": False, "fetch.wait.max.ms": 200}
+        consumer = Consumer(self._options | options)
+        consumer.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in range(3)])
         while not self._stop.is_set():
             records = [record for record in consumer.consume(1000, 0.1) if not record.error()]
             for partition in {record.partition() for record in records}:
                 arrivals.setdefault(partition, []).append(time.monotonic())
         consumer.close()
 
-    def _copy(self, source, target):
+    def _produce(self, topic):
         while not self._stop.is_set():
-            consumer = self._consumer(source, target)
-            options = {"transactional.id": target, "socket.timeout.ms": 5000}
-            producer = Producer(self._servers | options | _QUICK)
-            with suppress(KafkaException):  # and start again from the last commit
+            producer = Producer(self._options | {"transactional.id": topic})
+            with suppress(KafkaException):  # and start again, as comove would
                 producer.init_transactions(30)
-                while not self._stop.is_set():
-                    if records := [r for r in consumer.consume(1000, 0.1) if not r.error()]:
-                        _commit(consumer, producer, records, target)
-            consumer.close()
-
-
-_QUICK = {"topic.metadata.refresh.interval.ms": 5000, "reconnect.backoff.max.ms": 1000}
-
-
-def _commit(consumer, producer, records, target):
-    producer.begin_transaction()
-    for record in records:
-        producer.produce(target, record.value(), record.key())
-    positions = consumer.position(consumer.assignment())
-    producer.send_offsets_to_transaction(positions, consumer.consumer_group_metadata(), 30)
-    producer.commit_transaction(30)
+                while not self._stop.wait(0.3):
+                    producer.begin_transaction()
+                    for number in range(3):
+                        producer.produce(topic, b"tick", partition=number)
+                    producer.commit_transaction(30)
 
 
 def _gaps(times, since):

@@ -1,19 +1,9 @@
 """A broker that is not there, goes away, or comes back."""
 
-import urllib.error
-import urllib.request
-
 from tests.deployment import Deployment, monitor, panel, ticks_of
 from tests.faults import oracle
+from tests.faults.probes import status
 from tests.processes import Broker, free_port, wait_for
-
-
-def status(port, path):
-    try:
-        with urllib.request.urlopen(f"http://127.0.0.1:{port}{path}", timeout=10) as answer:
-            return answer.status
-    except urllib.error.HTTPError as error:
-        return error.code
 
 
 def test_a_lost_broker_shows_and_the_stream_recovers_by_itself(tmp_path, java, scheduler):
@@ -29,7 +19,7 @@ def test_a_lost_broker_shows_and_the_stream_recovers_by_itself(tmp_path, java, s
         deployment.send(ticks_of(frame[100:150]))
         broker.kill()
         process.expect("loop is unhealthy", 2)
-        assert status(port, "/readyz") == 503
+        assert (status(port, "/livez"), status(port, "/readyz")) == (200, 503)
         broker.start()
         deployment.send(ticks_of(frame[150:]))
         deployment.await_row(frame.index[-2])

@@ -2,13 +2,17 @@
 
 import json
 import random
+import signal
+from contextlib import closing
 
 import pandas as pd
+import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import ConfigResource, NewPartitions
+from kafka import errors
 
 from connectors.kafka.cluster import MAX_MESSAGE, using
-from connectors.kafka.member import send_all
+from connectors.kafka.member import Member, send_all
 from connectors.kafka.state import StatePartition, read_state
 from connectors.kafka.topics import create_topics
 from pipeline.config import load_config
@@ -75,12 +79,11 @@ def test_ticks_that_aged_out_unread_are_reported_and_the_rest_go_on(tmp_path, br
         deployment.send(ticks_of(frame[:10]))
         deployment.catch_up()
         deployment.send(ticks_of(frame[10:]))
-        admin, group = deployment.admin, f"{deployment.name}.monitor"
         part = TopicPartition(deployment.topic, 0, 60)
-        (deleted,) = admin.delete_records([part]).values()
+        (deleted,) = deployment.admin.delete_records([part]).values()
         deleted.result()
         # The monitor loop's place is kept with its state, so it outlives the group's offsets.
-        admin.delete_consumer_groups([group])[group].result()
+        deployment.delete_group("monitor")
         deployment.catch_up("--flush")
         (reject,) = deployment.read("rejects")
         assert reject["reason"] == "offsets 30 to 59 were deleted before they were read"
@@ -110,12 +113,57 @@ def test_state_of_any_size_is_stored_and_the_internal_topics_are_bounded(tmp_pat
         assert int(setting("journal", "retention.ms")) == 7 * 86_400_000
 
 
-def test_more_ticks_in_one_fetch_than_a_journal_record_can_hold(tmp_path, broker, scheduler):
+def test_records_are_cut_to_fit_topics_made_by_hand(tmp_path, broker, scheduler):
+    """One fetch brings 11 MB for the journal. Rows of 2,000 series are too large for theirs."""
     index = pd.date_range("2020-01-01", periods=100, tz="UTC")
     values = {f"a.{k:x}": 1 for k in range(2000)}
-    monitors = {"a": monitor("a", refit=NO_FITS)}
+    wide = {f"b.{k:040}": 1 for k in range(2000)}
+    monitors = {name: monitor(name, refit=NO_FITS) for name in "ab"}
     with Deployment(tmp_path, broker.servers, scheduler, monitors, partitions=1) as deployment:
+        name, small = deployment.name, {"max_message_bytes": 2**16}
+        deployment.make_topic(f"{name}.journal", 1)
+        deployment.make_topic(f"{name}.state", 1, cleanup_policy="compact", **small)
+        deployment.make_topic(f"{name}.rows", 1, **small)
         rows = [{"time": time.isoformat(), "values": values} for time in index]
+        rows.append({"time": index[-1].isoformat(), "values": wide})
         deployment.send(json.dumps(row, separators=(",", ":")).encode() for row in rows)
-        deployment.catch_up("--flush")
+        assert "starts again" not in deployment.catch_up("--flush").stderr
         assert [row["values"] for row in deployment.read("rows")] == [values] * len(index)
+        (reject,) = deployment.read("rejects")
+        assert reject["monitor"] == "b"
+        assert f"too large for {name}.rows" in reject["reason"]
+
+
+def test_an_input_topic_made_again_with_fewer_partitions_is_read_on(tmp_path, broker, scheduler):
+    frame, monitors = panel("a", 90), {"a": monitor("a", idle="500ms", refit=NO_FITS)}
+    with Deployment(tmp_path, broker.servers, scheduler, monitors) as deployment:
+        process = deployment.start()
+        deployment.send(ticks_of(frame[:10]), partition=0)
+        deployment.await_row(frame.index[8])
+        # When it wakes, the new topic already reaches past its place in the old one.
+        process.signal(signal.SIGSTOP)
+        deployment.make_topic(deployment.topic, 2)
+        deployment.send(ticks_of(frame[10:]), partition=0)
+        process.signal(signal.SIGCONT)
+        deployment.await_row(frame.index[-2])
+        assert rows_of(deployment).to_dict() == frame[:-1].to_dict()
+
+
+def test_an_open_transaction_is_ended_on_brokers_before_3_0(tmp_path, broker):
+    """Held to the requests of 2.8, a client cannot list transactions, and must fence them all."""
+    with Deployment(tmp_path, broker.servers, 1, {"a": monitor("a")}) as deployment:
+        cluster = cluster_of(load_config(deployment.path))
+        create_topics(cluster)
+        abandoned = f"{deployment.name}.route.{deployment.topic}.2"
+        with using(cluster.producer(transactional_id=abandoned)) as last_owner:
+            last_owner.init_transactions()
+            last_owner.begin_transaction()
+            last_owner.send(cluster.topic("journal"), b"void", partition=0).get(30)
+
+            cluster._common["api_version"] = (2, 8)
+            with using(cluster.admin()) as admin, pytest.raises(errors.IncompatibleBrokerVersion):
+                admin.list_transactions()
+            with closing(Member(cluster, "route", [deployment.topic], {"config": 1})) as member:
+                wait_for(lambda: member.poll(0.1) is None and len(member.partitions) == 3)
+            with pytest.raises(errors.ProducerFencedError):
+                last_owner.commit_transaction()
