@@ -78,7 +78,6 @@ class _AnyText(bytearray):
 
 class _Batch(DefaultRecordBatch):
     __slots__ = ()
-    _buffer: bytearray
 
     def __next__(self) -> Any:
         """A header's name that is not UTF-8 is taken for corruption, at every try."""
@@ -87,7 +86,8 @@ class _Batch(DefaultRecordBatch):
         except errors.CorruptRecordError as error:
             if not isinstance(error.__context__, UnicodeDecodeError):
                 raise
-        self._buffer = _AnyText(self._buffer)
+        batch: Any = self
+        batch._buffer = _AnyText(batch._buffer)
         return DefaultRecordBatch.__next__(self)
 
 

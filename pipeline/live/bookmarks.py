@@ -37,7 +37,7 @@ def bookmark_in(stored: Stored, shards: int) -> Bookmark | None:
     if bookmark.shards != shards:
         raise InputError(
             f"the journal had {bookmark.shards} partitions and now has {shards}, which "
-            "parts monitors from their state: choose a new `name` and replay the ticks"
+            "parts monitors from their state: start afresh with `comove reset CONFIG`"
         )
     return bookmark
 

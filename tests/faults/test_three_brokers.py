@@ -14,7 +14,7 @@ from tests.faults.brokers import ThreeBrokers
 
 QUICK_FENCING = {"broker.session.timeout.ms": 5000, "broker.heartbeat.interval.ms": 500}
 # So long that a client which waited for a request to time out would fail the test.
-PATIENT = {"request_timeout_ms": 300_000}
+PATIENT = {"request_timeout_ms": 100_000}
 
 
 def test_results_go_on_without_a_frozen_or_dead_broker(tmp_path, java, scheduler):
@@ -43,7 +43,7 @@ def test_results_go_on_without_a_frozen_or_dead_broker(tmp_path, java, scheduler
             theirs = in_background("asking", lambda: plain.end_offsets(parts))
             assert ours.end_offsets(parts, timeout_ms=60_000) == ends
             deployment.send(ticks_of(frame[90:105]))
-            deployment.await_row(frame.index[103])
+            deployment.await_row(frame.index[103], seconds=80)
             assert not theirs.done(), "kafka-python now gives up a fenced broker by itself"
         deployment.catch_up()  # a process can start, too
 
