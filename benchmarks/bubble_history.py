@@ -16,9 +16,11 @@ from benchmarks import bubble_crashes as crashes
 from benchmarks.bubble_crashes import AHEAD, counts, interval, monthly, outcomes, scores
 from benchmarks.bubble_panels import show
 from benchmarks.parts import chosen
-from estimators.crash_risk import PANEL, CrashRisk
+from estimators import CommonBubble
+from estimators.crash_risk import PANEL, CrashRisk, risk_names
 from estimators.crash_risk.formula import LARGEST_RISE, LEAST_RISE, LOGIT, Logit
 from estimators.crash_risk.levels import ALERT, BURST, CRASH_RISK, HOLD, WATCH
+from pipeline import backtest
 
 FITTED = ("industries", "metals and oil")
 OTHERS = ("energy stocks", "large stocks")
@@ -266,7 +268,28 @@ def clocks() -> None:
     show("Large stocks on three clocks", pd.DataFrame(table).T)
 
 
-PARTS = {part.__name__: part for part in (constants, alerts, chances, bursts, famous, clocks)}
+def monitor() -> None:
+    """The first line of `alerts` again, from what monitors publish."""
+    tallies, gaps, common = [], [], 0
+    for market in FITTED:
+        prices = monthly(market)
+        options = {"transform": "log", "refit": {"every": 120}, "forecast": {"horizon": 1}}
+        result = backtest(prices, CommonBubble(max_order=0), **options)
+        events = result.alerts.query("kind == 'crash-risk' and level == 'alert'")
+        common += events.query("subject == @PANEL")["id"].nunique()
+        on = pd.DataFrame(np.nan, prices.index.tz_localize("UTC"), prices.columns)
+        for event in events.query("subject != @PANEL").itertuples():
+            on.loc[event.time, event.subject] = float(event.state != "closed")
+        tallies.append(counts(prices, on.ffill().to_numpy() == 1))
+        published = result.states.reindex(on.index, columns=risk_names(list(prices)))
+        gaps.append(np.nanmean(np.abs(published - ours(market)[0])))
+    found = scores(tallies) | {"Common alerts": common, "Mean gap in risk": f"{max(gaps):.4f}"}
+    show("Through a monitor", pd.DataFrame({"`alert`": found}).T)
+
+
+PARTS = {
+    part.__name__: part for part in (constants, alerts, chances, bursts, famous, clocks, monitor)
+}
 
 if __name__ == "__main__":
     for part in chosen(argparse.ArgumentParser(description=__doc__), PARTS).parts:
