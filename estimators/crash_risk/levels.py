@@ -44,16 +44,18 @@ def judge(
         own = memory[i]
         for t in range(len(days)):
             risk = measures[RISK, t, i]
+            fall = measures[LEVEL, t, i] - high if risk >= 0 else math.nan
             if measures[RISE, t, i] >= LEAST_RISE and risk >= WATCH_RISK:
                 reached[CRASH_RISK, t, i] = ALERT if risk >= ALERT_RISK else WATCH
-                own[RISKY_DAY], own[WATCH_MONTH] = days[t], month
-                if risk >= ALERT_RISK:
-                    own[ALERT_MONTH] = month
+                own[RISKY_DAY] = days[t]
+                if fall > TURN:  # a price that recovers far below an old high is not turning
+                    own[WATCH_MONTH] = month
+                    if risk >= ALERT_RISK:
+                        own[ALERT_MONTH] = month
             elif days[t] - own[RISKY_DAY] < HOLD_DAYS:
                 reached[CRASH_RISK, t, i] = HOLD
-            fall = measures[LEVEL, t, i] - high if risk >= 0 else math.nan
-            armed = month - PEAK_MONTHS <= peak <= own[WATCH_MONTH] and own[BURST_MONTH] <= peak
             # A burst in the peak's own month was a dip on the way up.
+            armed = month - PEAK_MONTHS <= peak <= own[WATCH_MONTH] and own[BURST_MONTH] <= peak
             if armed and fall <= TURN:
                 own[BURST_DAY], own[BURST_MONTH] = days[t], month
                 own[BURST_LEVEL] = ALERT if own[ALERT_MONTH] >= peak else WATCH

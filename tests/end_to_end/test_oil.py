@@ -47,6 +47,16 @@ def test_the_bubble_of_2008_is_called_in_time_and_most_rows_are_quiet(whole):
     assert episode.notna().mean() <= 0.2
 
 
+def test_the_gulf_war_spike_is_an_alert_and_then_a_burst_in_a_traders_words(whole):
+    events = finals(whole, "alerts").query("subject == 'wti' and state == 'opened'")
+    risk, burst = (events[events["kind"] == kind].iloc[0] for kind in ("crash-risk", "burst"))
+    assert (f"{risk['time']:%Y-%m}", f"{burst['time']:%Y-%m}") == ("1990-09", "1990-10")
+    assert risk["level"] == burst["level"] == "alert"
+    # WTI closed September 1988 at $13.33, September 1990 at $39.53 and October at $35.31.
+    assert risk["message"].startswith("wti is up 197% since September 1988.")
+    assert burst["message"].startswith("wti has turned: it is 11% below its high of September 1990")
+
+
 def test_one_worker_on_input_cut_short_gives_the_same_finals_and_then_resumes(
     tmp_path, data, whole
 ):

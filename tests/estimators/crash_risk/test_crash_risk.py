@@ -148,6 +148,13 @@ def test_a_volatile_price_that_has_not_risen_raises_nothing():
     assert not said
 
 
+def test_a_price_that_comes_to_be_at_risk_well_below_its_high_has_not_turned():
+    path = np.r_[[2.0, 2.4] * 12, [1.0] * 6, [2.0] * 14, 2.9, [2.3] * 7]
+    _, said = run(walks(len(path), spread=0.0, series=1).mul(path, axis=0))
+    late = {signal.kind for period, signal in said if period > pd.Period("2003-09")}
+    assert late == {"crash-risk"}
+
+
 def test_fifty_that_rise_together_are_told_as_one():
     _, said = run(boom(series=50, own=0.01))
     told = {(signal.kind, signal.subject, signal.level) for _, signal in said}
