@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import expit
 
 from benchmarks.bubble_crashes import AHEAD, interval, monthly
-from benchmarks.bubble_history import BASE, FITTED, SPLIT, lines, regress
 from benchmarks.bubble_panels import show
+from benchmarks.bubble_risks import BASE, FITTED, SPLIT, lines, regress
 from estimators import CommonBubble
 from estimators.common_bubble.run_up import run_up
 from estimators.core.compiled import dense

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.bubble_crashes import FILES, UNSCORED, counts, monthly, scores
-from benchmarks.bubble_history import LEVELS, episodes
 from benchmarks.bubble_panels import show
+from benchmarks.bubble_risks import LEVELS, episodes
 from benchmarks.parts import REFERENCE
 from estimators import CommonBubble
 from estimators.crash_risk.levels import ALERT, WATCH

@@ -39,7 +39,7 @@ def forecast(parts: Parts, state: dict[str, np.ndarray], cross: Array, horizon: 
     sizes = _step_sizes(state["recent"], walks, parts.count) / MEAN_SIZE
     scale = np.sqrt(np.arange(1.0, horizon + 1))[:, np.newaxis] * sizes
     mean = np.tile(walks @ state["levels"], (horizon, 1))
-    sampled = exposures[:, predictable].any(axis=1)
+    sampled = np.count_nonzero(exposures[:, predictable], axis=1) > 0
     paths = np.empty((0, horizon, FORECAST_PATHS))
     if sampled.any():
         futures = _futures(parts, state, cross, horizon)

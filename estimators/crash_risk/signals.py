@@ -61,8 +61,8 @@ class Month:
 
     def _common(self, kind: int, row: int) -> tuple[str, dict[str, Any]]:
         risks = self.measures[RISK, row]
-        members = np.flatnonzero(np.abs(self.reached[kind, row]) >= WATCH)
-        members = members[np.argsort(-risks[members], kind="stable")]
+        reached = np.flatnonzero(np.abs(self.reached[kind, row]) >= WATCH).tolist()
+        members: list[int] = sorted(reached, key=lambda i: -risks[i])
         told = [(self._fall if kind == BURST else self._rise)(row, i) for i in members[:MOST_NAMED]]
         names = [self.series[i] for i in members]
         examples = ", ".join(

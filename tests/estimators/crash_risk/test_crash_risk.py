@@ -166,6 +166,20 @@ def test_fifty_that_rise_together_are_told_as_one():
     ]
 
 
+@pytest.mark.parametrize("every", ["D", "M", "Q", "Y"])
+def test_wild_and_patchy_prices_give_chances_and_whole_messages(every):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        prices = walks(900 if every == "D" else 150, every, rng.choice([0.0, 0.2, 2.0]), 9, seed)
+        for junk, share in [(np.nan, 0.3), (np.inf, 0.01), (-1.0, 0.003), (1e30, 0.003)]:
+            prices = prices.mask(rng.random(prices.shape) < share, junk)
+        risks, said = run(prices)
+        assert risks.stack().dropna().between(0, 1).all()
+        for _, signal in said:
+            assert "nan" not in signal.message
+            json.dumps(signal.evidence, allow_nan=False)
+
+
 def test_bad_input_is_named():
     ends, names, prices = block(walks(30))
     tracker = CrashRisk()
