@@ -39,6 +39,18 @@ def nine_series(folder: Path) -> pd.DataFrame:
     return pd.read_csv(folder / "macro/nine-series-monthly.csv", index_col=0, parse_dates=True)
 
 
+def fred_qd(folder: Path) -> pd.DataFrame:
+    """The April 2022 vintage under its own transformations."""
+    raw = pd.read_csv(folder / "macro/fred-qd-2022-04.csv", index_col=0).dropna(how="all")
+    codes, levels = raw.loc["transform"], raw.iloc[2:].set_axis(pd.to_datetime(raw.index[2:]))
+    levels = pd.concat(
+        [np.log(levels.loc[:, codes.between(4, 6)]), levels.loc[:, codes < 4]], axis=1
+    )
+    once, twice = levels.diff(), levels.diff().diff()
+    by_code = {1: levels, 2: once, 3: twice, 4: levels, 5: once, 6: twice}
+    return pd.DataFrame({name: by_code[codes[name]][name] for name in levels}).iloc[2:]
+
+
 def macro(panel: pd.DataFrame) -> pd.DataFrame:
     lines, names = {}, ["alpha", "beta", "rho", "nu"]
     for (end, errors), paper in PAPER.items():

@@ -21,7 +21,7 @@ from estimators.core.model import Map
 from estimators.core.tails import pareto_tail, refuse_huge, row_size, student_tail
 
 COLD_EVERY = 4
-"""One seed in this many searches from the cold starts as well as from a good warm one."""
+"""One refit in this many searches from the cold starts as well as from a good warm one."""
 REMEMBERED = 0.01
 """With more of a wrong start than this left at the end, the trend starts at a mean instead."""
 SETTINGS = ("initial", "least_alpha")
@@ -48,7 +48,8 @@ def estimate(
     warm = None
     if start is not None and start.model == model and start.series == list(panel.columns):
         warm = start.params | fixed
-    peak = _search(model, likelihood, fixed, warm, seed, map)
+    refits = 0 if start is None else start.diagnostics.get("refits", 0) + 1
+    peak = _search(model, likelihood, fixed, warm, refits, map)
     if peak.start_left > REMEMBERED:
         initial = mean_start(likelihood.values, first.loadings, first.intercepts)
         again = climb(Task(model, likelihood, peak.params | {"initial": initial}, peak.tame))
@@ -73,6 +74,7 @@ def estimate(
         constants=constants,
         diagnostics={
             "tic": 2 * penalty - 2 * peak.loglik,
+            "refits": refits,
             "leads_and_lags": first.leads_and_lags,
             "slowest": model.alpha == "scalar"
             and peak.params["alpha"] < 1.001 * fixed["least_alpha"],
@@ -93,11 +95,11 @@ def _search(
     likelihood: Likelihood,
     fixed: dict[str, Any],
     warm: dict[str, Any] | None,
-    seed: int,
+    refits: int,
     map: Map,
 ) -> Peak:
     peaks = [] if warm is None else [climb(Task(model, likelihood, warm))]
-    if peaks and peaks[0].usable and seed % COLD_EVERY:
+    if peaks and peaks[0].usable and refits % COLD_EVERY:
         return peaks[0]
     starts = cold_starts(model, likelihood, fixed)
     peaks += map(climb, [Task(model, likelihood, start) for start in starts])

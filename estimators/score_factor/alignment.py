@@ -1,4 +1,4 @@
-"""The order and signs of factors, which the likelihood leaves open."""
+"""The order and signs of factors, which the likelihood leaves open, and their units in a refit."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -7,6 +7,8 @@ from estimators.core.compiled import Array
 
 LEAST_LIKENESS = 0.5
 """Two paths that correlate less than this are different factors."""
+MOST_RESCALING = 4.0
+"""Beyond this, one of the two factors hardly moved, and its units are not worth keeping."""
 
 Arrangement = tuple[np.ndarray, Array]
 """An order and signs, as `Recursion.arranged` takes them."""
@@ -55,3 +57,12 @@ def recognisable(likeness: Array, earlier_owners: list[str], owners: list[str]) 
         and (new[nearest] == earlier).all()
         and len(set(nearest)) == len(nearest)
     )
+
+
+def anchored(earlier: Array, path: Array) -> tuple[float, float] | None:
+    """The offset and scale that give `path` the mean and spread of `earlier`, if they are alike."""
+    scale = earlier.std() / (path.std() + 1e-300)
+    alike = correlations(earlier[:, None], path[:, None])[0, 0] >= LEAST_LIKENESS
+    if not (alike and 1 / MOST_RESCALING < scale < MOST_RESCALING):
+        return None
+    return float(earlier.mean() - scale * path.mean()), float(scale)

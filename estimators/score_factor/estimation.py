@@ -10,18 +10,20 @@ from estimators.core.groups import membership
 from estimators.core.model import Map
 from estimators.core.trending import trending_series
 from estimators.score_factor import alignment
-from estimators.score_factor.candidates import ROUGH, Candidate, by_bic
+from estimators.score_factor.candidates import Candidate, by_bic, from_warm
 from estimators.score_factor.fit import ScoreFactorFit
 from estimators.score_factor.inference import standard_errors
 from estimators.score_factor.layout import Layout
 from estimators.score_factor.likelihood import Sample
-from estimators.score_factor.search import Problem
+from estimators.score_factor.search import EDGE, Problem
 from estimators.score_factor.starts import carried_over
 
 COLD_EVERY = 8
-"""One seed in this many adds a cold search to a warm one."""
+"""One refit in this many adds a cold search to a warm one."""
 WORTH_A_MOVE = 4.0
 """The fall in BIC for which a refit leaves its peak for another with like factors."""
+SAME_MEANING = 0.8
+"""A refit warns of a factor that correlates less than this with its forerunner."""
 MOST_FACTORS = 8
 WILD = 500
 """A value this many interdecile ranges from the median is a bad tick, and no part of any tail."""
@@ -41,38 +43,24 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
     def problem_for(common: int) -> Problem:
         return Problem(sample, Layout.of(model, series, common), model.ar, model.errors == "t")
 
-    chosen, earlier = None, None
-    compared: dict[str, list[float]] = {}
+    chosen, compared = None, dict[str, list[float]]()
+    refits = 0 if start is None else start.diagnostics.get("refits", 0) + 1
     if start is not None:
         common = start.constants["owners"].count("")
         problem = problem_for(common if common in counts else counts[0])
         earlier = carried_over(start, series, spreads, problem)
         mostly_known = 2 * len(set(series) & set(start.series)) >= len(series)
         if earlier and mostly_known and problem.layout.names == start.constants["names"]:
-            chosen = Candidate.reached_from(earlier, problem, ROUGH)
+            chosen = from_warm(earlier, problem, start.diagnostics.get("cap", EDGE))
     if chosen is None or not chosen.usable:
-        chosen, compared = by_bic(problem_for, counts, seed, map)
-    elif seed % COLD_EVERY == COLD_EVERY - 1:
-        cold, compared = by_bic(problem_for, counts, seed, map)
+        chosen, compared = by_bic(problem_for, counts, map)
+    elif refits % COLD_EVERY == 0:
+        cold, compared = by_bic(problem_for, counts, map)
         chosen = cold if _worth_a_move(chosen, cold) else chosen
 
-    layout, paths, recursion = chosen.problem.layout, chosen.path.factors, chosen.peak.recursion
-    arrangement = alignment.standard(paths, recursion.loadings, layout.owners)
-    diagnostics = {
-        "growth_rate": chosen.growth_rate,
-        "by_factors": compared,
-        "wild": wild.sum(axis=0),
-        "stuck": [series[i] for i in _stuck(chosen)],
-        "trending": trending_series(panel),
-    }
-    if earlier:
-        likeness = alignment.correlations(earlier.run(sample.rows).factors, paths)
-        owners = start.constants["owners"], layout.owners
-        arrangement = alignment.following(likeness, *owners, arrangement)
-        order, signs = arrangement
-        if layout.names == start.constants["names"]:
-            diagnostics["likeness"] = (likeness * signs)[:, order].diagonal().copy()
-    recursion = recursion.arranged(*arrangement)
+    layout = chosen.problem.layout
+    (order, signs), anchors, findings = _line_up(chosen, start, panel.mask(wild))
+    recursion = chosen.peak.recursion.arranged(order, signs)
     return ScoreFactorFit(
         model=model,
         frame=panel,
@@ -81,12 +69,23 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         constants={
             "centers": centers,
             "spreads": spreads,
-            "usual_gaps": sample.usual_gaps(),
+            "weighs_gaps": True,
             "names": layout.names,
             "owners": layout.owners,
             "sizes": layout.sizes,
+            "anchors": anchors,
         },
-        diagnostics=diagnostics,
+        diagnostics={
+            "growth_rate": chosen.growth_rate,
+            "by_factors": compared,
+            "wild": wild.sum(axis=0),
+            "stuck": [series[i] for i in _stuck(chosen)],
+            "trending": trending_series(panel),
+            "refits": refits,
+            "cap": chosen.problem.cap,
+            "capped": [layout.names[k] for k in np.flatnonzero(chosen.capped[order])],
+            **findings,
+        },
         loglik=chosen.peak.loglik,
         n_params=chosen.n_params,
         n_rows=sample.length,
@@ -94,6 +93,32 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int, start: Any, map: Map) -
         invertible=chosen.growth_rate < 0,
         seed=seed,
     )
+
+
+def _line_up(
+    found: Candidate, start: Any, panel: pd.DataFrame
+) -> tuple[alignment.Arrangement, Array | None, dict[str, Any]]:
+    """The factors' order and signs, their offsets and scales, and how like those of `start`."""
+    layout, paths = found.problem.layout, found.path.factors
+    arrangement = alignment.standard(paths, found.peak.recursion.loadings, layout.owners)
+    if start is None or not set(start.series) & set(panel.columns):
+        return arrangement, None, {}
+    earlier = start.apply(panel.reindex(columns=start.series)).states[start.constants["names"]]
+    likeness = alignment.correlations(earlier.to_numpy(), paths)
+    owners = start.constants["owners"], layout.owners
+    order, signs = alignment.following(likeness, *owners, arrangement)
+    anchors = np.outer([0.0, 1.0], np.ones(len(order)))
+    findings: dict[str, Any] = {"changed": {}}
+    for k, name in enumerate(layout.names):
+        if name in earlier:
+            anchor = alignment.anchored(dense(earlier[name]), (paths * signs)[:, order[k]])
+            anchors[:, k] = anchor or anchors[:, k]
+            own = abs(likeness[earlier.columns.get_loc(name), order[k]])
+            if anchor is None or own < SAME_MEANING:
+                findings["changed"][name] = float(own)
+    if layout.names == start.constants["names"]:
+        findings["likeness"] = (likeness * signs)[:, order].diagonal().copy()
+    return (order, signs), anchors, findings
 
 
 def _wild(values: Array) -> np.ndarray:

@@ -24,15 +24,18 @@ class ScoreFactorFilter(Filter):
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)
         constants = fit.constants
-        recursion = self._recursion = Recursion.of(fit.params, constants["sizes"])
+        recursion = self._recursion = Recursion.of_fit(fit)
         self.names = [*constants["names"], "weight"]
         self.state = dict(zip(("memory", "factors"), recursion.blank(), strict=True))
         self._table, self._dynamics = recursion.arguments(
             constants["centers"], constants["spreads"]
         )
+        if (anchors := constants.get("anchors")) is not None:
+            self._dynamics[[kernels.OFFSET, kernels.SCALE]] = anchors
         self._units = recursion.scales * constants["spreads"]
         self._row_shape, self._estimates_shape = self._units.shape, (1, len(self.names))
-        self._uncertainty = Uncertainty(recursion, constants["usual_gaps"], fit.seed)
+        usual_gaps = constants.get("usual_gaps", np.zeros(self._row_shape))
+        self._uncertainty = Uncertainty(recursion, usual_gaps, fit.seed)
 
     def update(self, row: Any) -> Array:
         # The usual row goes straight to the kernel: checking it in Python costs more than the step.

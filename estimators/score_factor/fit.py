@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, stdtr
 
 from estimators.core.checks import DataError
 from estimators.core.compiled import dense
@@ -16,6 +17,7 @@ from estimators.score_factor.likelihood import Sample
 from estimators.score_factor.recursion import Recursion
 
 TEST_LAGS = 8
+PIT_BINS = 10
 STRETCH = 20
 
 
@@ -26,7 +28,7 @@ class ScoreFactorFit(Fit):
 
     @cached_property
     def _recursion(self) -> Recursion:
-        return Recursion.of(self.params, self.constants["sizes"])
+        return Recursion.of_fit(self)
 
     def _sample(self) -> Sample:
         return Sample((dense(self.frame) - self.constants["centers"]) / self.constants["spreads"])
@@ -35,23 +37,36 @@ class ScoreFactorFit(Fit):
     def residuals(self) -> pd.DataFrame:
         """One-step errors over their scales: standard normal or Student t, if the model holds."""
         sample = self._sample()
-        errors = np.where(sample.scored, self._recursion.run(sample.rows).errors, np.nan)
-        return pd.DataFrame(errors, self.frame.index, self.frame.columns)
+        path = self._recursion.run(sample.rows)
+        errors = path.errors * np.sqrt(path.precisions(sample.scored))
+        return pd.DataFrame(errors, self.frame.index, self.frame.columns).where(sample.scored)
+
+    @cached_property
+    def pit(self) -> pd.DataFrame:
+        """The probability integral transforms of the residuals: uniform, if the model holds."""
+        nu = self.params.get("nu")
+        return ndtr(self.residuals) if nu is None else stdtr(nu, self.residuals)
 
     def residual_tests(self, lags: int = TEST_LAGS) -> pd.DataFrame:
-        """Ljung-Box statistics of each series and its residuals, and a test of their law."""
+        """Ljung-Box statistics of each series and its residuals, and two tests of their law.
+
+        Pearson's test counts the `pit` in equal bins: ten, or fewer to expect five values in each.
+        """
         from scipy import stats
         from statsmodels.stats.diagnostic import acorr_ljungbox
 
-        law = stats.t(self.params["nu"]) if "nu" in self.params else stats.norm()
         lines = {}
         for name in self.series:
             raw, errors = (each[name].dropna().to_numpy() for each in (self.frame, self.residuals))
             raw = raw / np.abs(raw).max(initial=1e-300)
             if len(errors) > lags + 1:
                 before, after = (acorr_ljungbox(each, [lags]).iloc[0] for each in (raw, errors))
-                lines[name] = [before["lb_stat"], *after, stats.kstest(errors, law.cdf).pvalue]
-        columns = ["Ljung-Box, raw", "Ljung-Box, residuals", "p", "Kolmogorov-Smirnov p"]
+                pit = self.pit[name].dropna()
+                counts = np.histogram(pit, int(np.clip(len(pit) // 5, 2, PIT_BINS)), (0, 1))[0]
+                laws = stats.kstest(pit, "uniform").pvalue, stats.chisquare(counts).pvalue
+                lines[name] = [before["lb_stat"], *after, *laws]
+        columns = ["Ljung-Box, raw", "Ljung-Box, residuals", "p"]
+        columns += ["Kolmogorov-Smirnov p", "Pearson p"]
         return pd.DataFrame.from_dict(lines, orient="index", columns=columns).reindex(self.series)
 
     def contraction(self, steps: int = STRETCH) -> float:
@@ -92,11 +107,26 @@ class ScoreFactorFit(Fit):
         return super().problem()
 
     def warnings(self) -> list[str]:
-        return trending_warnings(self.diagnostics.get("trending", []))
+        found = trending_warnings(self.diagnostics.get("trending", []))
+        for name, likeness in self.diagnostics.get("changed", {}).items():
+            found.append(
+                f"{name} has changed its meaning or its size in this refit, and correlates "
+                f"{likeness:.2f} with the last fit's. Check the rules on it, and try fewer factors."
+            )
+        if capped := self.diagnostics.get("capped"):
+            found.append(
+                f"For {' and '.join(capped)}, alpha is at the bound that keeps the filter steady, "
+                "so it follows the data more slowly than they ask. Try more rows or fewer factors."
+            )
+        return found
 
     def published(self) -> dict[str, Any]:
-        """A refit adds each factor's correlation with its forerunner, as `likeness`."""
-        return self.params | {"likeness": self.diagnostics.get("likeness")}
+        """A refit adds each factor's correlation with its forerunner, as `likeness`.
+
+        It also adds the `anchors`: the offsets and the scales that keep the states in their units.
+        """
+        likeness, anchors = self.diagnostics.get("likeness"), self.constants.get("anchors")
+        return self.params | {"likeness": likeness, "anchors": anchors}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names, params = self.constants["names"], self.params

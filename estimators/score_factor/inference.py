@@ -2,7 +2,8 @@
 
 The covariance is P V P. V sums the outer products of the rows' scores, and P inverts the Fisher
 information on the directions that keep the constraint. Both come from one forward pass of the
-derivatives of f*, in which a lag that was carried through a gap counts as data.
+derivatives of f*, in which a lag that was carried through a gap counts as data. Where there are
+gaps, the errors also hold the bias that those cause.
 
 Parameters are ordered: Λ_ik / σ_i by factor and then series, log σ, α, β, ρ and ν.
 """
@@ -12,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from estimators.core.compiled import Array, dense
-from estimators.score_factor import kernels
+from estimators.score_factor.gap_bias import mean_score
 from estimators.score_factor.invertibility import jacobians, overlaps
 from estimators.score_factor.layout import Layout
 from estimators.score_factor.likelihood import Sample, nu_information, nu_scores
-from estimators.score_factor.recursion import Path, Recursion
+from estimators.score_factor.path import Path
+from estimators.score_factor.recursion import Recursion
 from estimators.score_factor.search import Problem
+from estimators.score_factor.sensitivities import sensitivities
 
 MOST_PARAMETERS = 3000
 """Beyond this the information matrix would take more time and memory than the fit."""
@@ -42,6 +45,8 @@ def standard_errors(recursion: Recursion, problem: Problem) -> dict[str, Any]:
     bread = np.linalg.inv(bordered)[: len(unit), : len(unit)] * unit * unit[:, None]
     errors = np.full(len(free), np.nan)
     errors[free] = np.linalg.norm(scores[:, free] @ bread, axis=0)
+    if (pull := mean_score(recursion, sample)) is not None:
+        errors[free] = np.hypot(errors[free], bread @ pull[free])
     loadings, scales, alpha, beta = np.split(errors[:-2], np.cumsum([count * width, count, width]))
     return {
         "loadings": loadings.reshape(width, count).T * recursion.scales[:, None],
@@ -76,7 +81,7 @@ def scores_and_information(recursion: Recursion, sample: Sample) -> tuple[Array,
     nu, weights, gain = recursion.nu, path.weights[:, None], recursion.alpha / recursion.sizes
     count, width = recursion.loadings.shape
     size = (count + 2) * width + count + 2
-    squares, pulls = (path.errors**2).sum(axis=1), path.errors @ recursion.loadings
+    squares, pulls = path.squares, path.pushed @ recursion.loadings
     softness = gain * pulls / (nu + squares[:, None])
     effects = np.array(
         [
@@ -86,22 +91,21 @@ def scores_and_information(recursion: Recursion, sample: Sample) -> tuple[Array,
             (1 - weights) * softness,
         ]
     )
-    grams = overlaps(recursion.loadings, sample.scored)
-    steps, efficiency = jacobians(recursion, path, grams), 1 - 2 / (nu + sample.per_row + 2)
+    precisions, pushes = path.precisions(sample.scored), path.pushes(sample.scored)
+    grams = overlaps(recursion.loadings, precisions)
+    steps, efficiency = jacobians(recursion, path, sample.scored), 1 - 2 / (nu + sample.per_row + 2)
     scores, last = np.zeros((len(squares), size)), np.zeros((width, size))
     information = _direct_information(path, sample, nu, size)
     length = max(CHUNK_CELLS // last.size, 200)
-    by_row = path.errors, path.lags, path.stars, sample.scored
+    by_row = path.errors, path.lags, path.stars, precisions, pushes
     loadings = dense(recursion.loadings.T)
     for begin in range(0, len(squares), length):
         rows = slice(begin, begin + length)
-        errors, lags, stars, seen = (dense(each[rows]) for each in by_row)
+        cells = [dense(each[rows]) for each in by_row]
         by_step = dense(steps[rows]), dense(grams[rows]), dense(effects[:, rows])
-        slopes, partners = np.zeros((2, len(errors) + 1, width, size))
+        slopes, partners = np.zeros((2, len(cells[0]) + 1, width, size))
         slopes[0] = last
-        kernels.sensitivities(
-            errors, lags, stars, seen, loadings, *by_step, slopes, partners, scores[rows]
-        )
+        sensitivities(*cells, loadings, *by_step, slopes, partners, scores[rows])
         partners[:-1] *= efficiency[rows, None, None]
         information += slopes.reshape(-1, size).T @ partners.reshape(-1, size)
         last = slopes[-1]
@@ -116,7 +120,8 @@ def _direct_information(path: Path, sample: Sample, nu: float, size: int) -> Arr
     """The information there would be if f* were data (Lange, Little and Taylor 1989)."""
     count, width = sample.rows.shape[1], path.stars.shape[1]
     seen, total = sample.scored.astype(np.float64), nu + sample.per_row
-    weighted = seen * (1 - 2 / (total + 2))[:, None]
+    efficiency = 1 - 2 / (total + 2)
+    weighted = path.precisions(sample.scored) * efficiency[:, None]
     information = np.zeros((size, size))
     places = np.arange(count * width).reshape(width, count).T
     products = (path.stars[:, :, None] * path.stars[:, None]).reshape(len(seen), -1)
@@ -126,7 +131,7 @@ def _direct_information(path: Path, sample: Sample, nu: float, size: int) -> Arr
     information[places, -2] = information[-2, places] = (weighted * path.lags).T @ path.stars
     information[-2, -2] = (weighted * path.lags**2).sum()
     scales = slice(places.size, places.size + count)
-    information[scales, scales] = np.diag(2 * weighted.sum(axis=0))
+    information[scales, scales] = np.diag(2 * efficiency @ seen)
     if nu < np.inf:
         information[scales, scales] -= seen.T @ (seen * (2 / (total + 2))[:, None])
         information[scales, -1] = information[-1, scales] = -2 / (total * (total + 2)) @ seen

@@ -4,28 +4,30 @@ import numpy as np
 
 from estimators.core.compiled import Array
 from estimators.score_factor.likelihood import Sample
-from estimators.score_factor.recursion import Path, Recursion
+from estimators.score_factor.path import Path
+from estimators.score_factor.recursion import Recursion
 
 
-def overlaps(loadings: Array, scored: np.ndarray) -> Array:
-    """U'U over the series that each row holds."""
+def overlaps(loadings: Array, seen: Array) -> Array:
+    """U'U for each row, with each series weighed by its cell of `seen`."""
     count, width = loadings.shape
     products = (loadings[:, :, None] * loadings[:, None]).reshape(count, -1)
-    return (scored.astype(np.float64) @ products).reshape(-1, width, width)
+    return (seen @ products).reshape(-1, width, width)
 
 
-def jacobians(recursion: Recursion, path: Path, grams: Array) -> Array:
-    """∂f*_{t+1} / ∂f*_t for each row, given its `overlaps`."""
-    pulls = path.errors @ recursion.loadings
-    softness = 2 / (recursion.nu + (path.errors**2).sum(axis=1))
-    slopes = softness[:, None, None] * pulls[:, :, None] * pulls[:, None] - grams
+def jacobians(recursion: Recursion, path: Path, scored: np.ndarray) -> Array:
+    """∂f*_{t+1} / ∂f*_t for each row."""
+    pulls, nearer = path.pushed @ recursion.loadings, path.weighted @ recursion.loadings
+    grams = overlaps(recursion.loadings, path.pushes(scored))
+    softness = 2 / (recursion.nu + path.squares)
+    slopes = softness[:, None, None] * pulls[:, :, None] * nearer[:, None] - grams
     gains = path.weights[:, None] * recursion.alpha / recursion.sizes
     return np.diag(recursion.beta) + gains[:, :, None] * slopes
 
 
 def growth_rate(recursion: Recursion, path: Path, scored: np.ndarray) -> float:
     """The log norm of the product of the Jacobians along `path`, per row. Below 0 it forgets."""
-    matrices = jacobians(recursion, path, overlaps(recursion.loadings, scored))
+    matrices = jacobians(recursion, path, scored)
     total = 0.0
     while len(matrices) > 1:  # multiply neighbours, rescaling so that nothing underflows
         paired = len(matrices) // 2 * 2

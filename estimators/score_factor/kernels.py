@@ -1,13 +1,14 @@
-"""The recursion, its reverse pass for the gradient, and its forward derivatives for the errors.
+"""The recursion, and its reverse pass for the gradient.
 
 Series are measured in their error scales σ, so that the loadings are U = Σ^(−1/2) Λ:
 
     z_t = x_t − ρ x_{t−1} − U f*_t
-    w_t = (n_t + ν + 2) / (ν + z_t'z_t), or 1 for Gaussian errors (ν = ∞)
-    f*_{t+1} = α w_t U'z_t / K + β f*_t,    f_{t+1} = f*_{t+1} + ρ f_t
+    w_t = (n_t + ν + 2) / (ν + z_t'P_t z_t), or 1 for Gaussian errors (ν = ∞)
+    f*_{t+1} = α w_t U'G_t z_t / K + β f*_t,    f_{t+1} = f*_{t+1} + ρ f_t
 
-K counts the series that a factor loads on, and n_t those that have an error in this row. Inner
-loops run over series, along memory, so that most of them are vectorised.
+K counts the series that a factor loads on, and n_t those that have an error in this row. The
+diagonal P_t and G_t are 1, except for an error after a gap, which also holds the gap's shocks.
+Inner loops run over series, along memory, so that most of them are vectorised.
 """
 
 import math
@@ -15,12 +16,15 @@ import math
 from estimators.core.compiled import Array, kernel
 
 CENTER, INVERSE_SCALE, LOADINGS = range(3)
-"""Lines of `table`, by series. Each factor's loadings take one of the rest."""
-GAIN, BETA, RHO, NU = range(4)
-"""Lines of `dynamics`, by factor. The gain is α / K."""
+"""Lines of `table`, by series. Each factor's loadings take one of the next. Any after those hold
+P and G in turn, after a gap of 1 row, 2 rows and so on."""
+GAIN, BETA, RHO, NU, OFFSET, SCALE = range(6)
+"""Lines of `dynamics`, by factor. The gain is α / K, and f is reported as offset + scale f."""
 LAG, ERROR, KNOWN_ERROR, MISSED, MISSED_BEFORE = range(5)
-"""Lines of `memory`, by series. The known error has 0 where the error has NaN. The last two count
+"""Lines of `memory`, by series. The known error is G z, and 0 where z is NaN. The last two count
 missing rows up to and before the last row."""
+PRECISION, PUSH = 2, 3
+"""The planes of `cells` for P and G, after those for LAG and ERROR."""
 STAR, LEVEL = range(2)
 """Lines of `factors`: f* and f."""
 
@@ -40,11 +44,12 @@ def forward(
 ) -> bool:
     """Move over `rows`, and write f and w to `estimates`. An infinity moves nothing: False.
 
-    Unless empty, `cells` gets x_{t−1} and z_t, with 0 for the unknown, and `estimates` has room
-    for f*_t at the end of each line.
+    Unless empty, `cells` gets x_{t−1} and z_t, with 0 for the unknown, and P_t and G_t if it can.
+    `estimates` then has room for f*_t at the end of each line.
     """
     count, width, record = rows.shape[1], factors.shape[1], len(cells) > 0
     rho, nu = dynamics[RHO, 0], dynamics[NU, 0]
+    longest_gap = (len(table) - LOADINGS - width) // 2
     infinite = False
     for t in range(len(rows)):
         for i in range(count):
@@ -78,6 +83,14 @@ def forward(
                 memory[LAG, i], memory[MISSED, i] = x, 0.0
             if math.isnan(z):  # missing, or a series' first value, which only supplies a lag
                 memory[KNOWN_ERROR, i] = 0.0
+            elif longest_gap and memory[MISSED_BEFORE, i]:
+                line = LOADINGS + width + 2 * min(int(memory[MISSED_BEFORE, i]), longest_gap) - 2
+                precision, push = table[line, i], table[line + 1, i]
+                if len(cells) > PRECISION:
+                    cells[PRECISION, t, i], cells[PUSH, t, i] = precision, push
+                memory[KNOWN_ERROR, i] = push * z
+                squares += precision * z * z
+                seen += 1
             else:
                 memory[KNOWN_ERROR, i] = z
                 squares += z * z
@@ -90,11 +103,11 @@ def forward(
             star = dynamics[GAIN, k] * w * score + dynamics[BETA, k] * factors[STAR, k]
             factors[STAR, k] = star
             factors[LEVEL, k] = star + rho * factors[LEVEL, k]
-            estimates[t, k] = factors[LEVEL, k]
+            estimates[t, k] = dynamics[OFFSET, k] + dynamics[SCALE, k] * factors[LEVEL, k]
         estimates[t, width] = w
         if record:
             for i in range(count):
-                cells[ERROR, t, i] = memory[KNOWN_ERROR, i]
+                cells[ERROR, t, i] = 0.0 if math.isnan(memory[ERROR, i]) else memory[ERROR, i]
     return True
 
 
@@ -102,6 +115,7 @@ def forward(
 def reverse(
     rows: Array,
     errors: Array,
+    pushes: Array,
     loadings: Array,
     dynamics: Array,
     scores: Array,
@@ -112,9 +126,10 @@ def reverse(
 ) -> None:
     """Carry the log-likelihood's derivative from the last row back to the first.
 
-    The lines of `weights` are, by row: w, ∂w/∂q and ∂l/∂q, with q = z'z. Fills `d_predictions`
+    The lines of `weights` are, by row: w, ∂w/∂q and ∂l/∂q, with q = z'Pz. Fills `d_predictions`
     with the derivative by ρ x_{t−1} + U f*_t, and line t of `d_stars` (given as zeros, one longer
     than the rows) with that by f*_t. `loadings` is U', and `carried` is zeros, by series.
+    `errors` is P z, and `pushes` is G, or empty for all ones.
     """
     (width, count), rho = loadings.shape, dynamics[RHO, 0]
     for t in range(rows.shape[0] - 1, -1, -1):
@@ -123,12 +138,16 @@ def reverse(
             d_weight += dynamics[GAIN, k] * d_stars[t + 1, k] * scores[t, k]
         d_squares = weights[2, t] + d_weight * weights[1, t]
         for i in range(count):
-            d_predictions[t, i] = -2.0 * d_squares * errors[t, i]
+            d_predictions[t, i] = 0.0
         for k in range(width):
             pull = dynamics[GAIN, k] * d_stars[t + 1, k] * weights[0, t]
             for i in range(count):
                 d_predictions[t, i] -= loadings[k, i] * pull
+        if len(pushes):
+            for i in range(count):
+                d_predictions[t, i] *= pushes[t, i]
         for i in range(count):
+            d_predictions[t, i] -= 2.0 * d_squares * errors[t, i]
             if math.isnan(rows[t, i]):  # the prediction serves as the next row's lag
                 d_predictions[t, i] = carried[i]
             elif math.isinf(rows[t, i]):  # marks a first value, and the rows before it
@@ -139,61 +158,3 @@ def reverse(
             for i in range(count):
                 total += loadings[k, i] * d_predictions[t, i]
             d_stars[t, k] = total
-
-
-@kernel
-def sensitivities(
-    errors: Array,
-    lags: Array,
-    stars: Array,
-    seen: Array,
-    loadings: Array,
-    jacobians: Array,
-    grams: Array,
-    effects: Array,
-    slopes: Array,
-    partners: Array,
-    scores: Array,
-) -> None:
-    """Carry ∂f*/∂θ forward from `slopes[0]`. The other lines, and the rest, come as zeros.
-
-    θ is U' and then log σ, α, β, ρ and ν. With S = ∂f*_t/∂θ, and D = −∂z_t/∂θ at a fixed f*_t but
-    for σ's part, `partners` gets U'U S + 2 U'D, and `scores` gets −½ ∂(z'z)/∂θ. The lines of
-    `effects`, by row and factor, are the derivatives of f*_{t+1} by U'z, by −½ z'z, by α and by ν.
-    """
-    width, count = loadings.shape
-    scales, size = width * count, scores.shape[1]
-    rho, nu = size - 2, size - 1
-    for t in range(len(errors)):
-        score = scores[t]
-        for k in range(width):
-            for i in range(count):
-                score[k * count + i] = errors[t, i] * stars[t, k]
-        for i in range(count):
-            score[scales + i] = errors[t, i] ** 2
-            score[rho] += errors[t, i] * lags[t, i]
-        for j in range(width):
-            partner, moved, gain = partners[t, j], slopes[t + 1, j], effects[0, t, j]
-            for i in range(count):
-                observed = seen[t, i] * loadings[j, i]
-                for k in range(width):
-                    partner[k * count + i] = observed * stars[t, k]
-                partner[rho] += observed * lags[t, i]
-                moved[j * count + i] = gain * errors[t, i]
-                moved[scales + i] = -2.0 * gain * loadings[j, i] * errors[t, i]
-            moved[scales + count + j], moved[nu] = effects[2, t, j], effects[3, t, j]
-            moved[scales + count + width + j], softness = stars[t, j], effects[1, t, j]
-            for p in range(size):
-                moved[p] += softness * score[p] - gain * partner[p]
-                partner[p] *= 2.0
-            for k in range(width):
-                slope, jacobian, gram = slopes[t, k], jacobians[t, j, k], grams[t, j, k]
-                for p in range(size):
-                    moved[p] += jacobian * slope[p]
-                    partner[p] += gram * slope[p]
-        for k in range(width):
-            pull = 0.0
-            for i in range(count):
-                pull += loadings[k, i] * errors[t, i]
-            for p in range(size):
-                score[p] += pull * slopes[t, k, p]

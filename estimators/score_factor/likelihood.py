@@ -19,6 +19,7 @@ class Sample:
         known = ~np.isnan(rows)
         self.started = np.cumsum(known, axis=0) - known > 0
         self.scored = known & self.started
+        self.after_gaps = int((self.scored[1:] & ~known[:-1]).sum())
         self.per_row = self.scored.sum(axis=1)
         self.per_series = self.scored.sum(axis=0)
         self.length = int((self.per_row > 0).sum())
@@ -28,13 +29,6 @@ class Sample:
     def marked(self) -> Array:
         """The rows as the reverse pass reads them."""
         return dense(np.where(self.started, self.rows, np.inf))
-
-    def usual_gaps(self) -> Array:
-        """The median number of missing rows between two values of each series."""
-        gaps = np.zeros(self.rows.shape[1])
-        for i in np.flatnonzero(self.per_series < len(self.rows) - 1):
-            gaps[i] = np.median(np.diff(np.flatnonzero(~np.isnan(self.rows[:, i])))) - 1
-        return gaps
 
 
 class Gradient(NamedTuple):
@@ -72,15 +66,16 @@ def nu_information(count: Array, nu: float) -> Array:
 
 
 def loglik_and_gradient(recursion: Recursion, sample: Sample) -> tuple[float, Gradient]:
-    """Loadings count as free here, and each is measured in its series' error scale."""
+    """Loadings count as free here, each in its series' error scale, and gap weights as fixed."""
     path, nu, count = recursion.run(sample.rows), recursion.nu, sample.per_row
-    errors, loadings = path.errors, recursion.loadings
-    squares = np.einsum("ti,ti->t", errors, errors)
+    errors, loadings = path.pushed, recursion.loadings
+    squares = path.squares
     loglik = (
         sample.repeats @ density_constant(sample.counts, nu)
         - density_decay(squares, count, nu).sum()
         - sample.per_series @ np.log(recursion.scales)
     )
+    loglik += np.log(path.gap_weights[:1]).sum() / 2
     weights = np.empty((3, len(errors)))
     weights[0] = path.weights
     weights[1] = -path.weights / (nu + squares)
@@ -89,7 +84,8 @@ def loglik_and_gradient(recursion: Recursion, sample: Sample) -> tuple[float, Gr
     d_predictions, d_stars = np.empty(errors.shape), np.zeros((len(errors) + 1, scores.shape[1]))
     kernels.reverse(
         sample.marked,
-        errors,
+        path.weighted,
+        path.gap_weights[1] if len(path.gap_weights) else np.empty((0, 0)),
         dense(loadings.T),
         dynamics,
         scores,
@@ -102,7 +98,7 @@ def loglik_and_gradient(recursion: Recursion, sample: Sample) -> tuple[float, Gr
     weighted = d_next * path.weights[:, None]
     through_predictions = d_predictions.T @ path.stars
     # Scaling a series and its part of the prediction by one number scales its errors by it too.
-    d_log_scales = np.einsum("ti,ti->i", d_predictions, errors) - sample.per_series
+    d_log_scales = np.einsum("ti,ti->i", d_predictions, path.errors) - sample.per_series
     d_log_scales += (through_predictions * loadings).sum(axis=1)
     d_nu = 0.0
     if recursion.robust:

@@ -9,19 +9,10 @@ import numpy as np
 from estimators.core.checks import DataError
 from estimators.core.compiled import Array, dense
 from estimators.score_factor import kernels
+from estimators.score_factor.path import Path
 
-
-@dataclass(frozen=True, eq=False)
-class Path:
-    """The recursion's course over some rows, in error scales and with 0 for the unknown."""
-
-    lags: Array
-    errors: Array
-    stars: Array
-    """f* before each row."""
-    factors: Array
-    """f after each row."""
-    weights: Array
+LONGEST_GAP = 250
+"""Rows. A longer gap is taken to add no more doubt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +27,8 @@ class Recursion:
     """Infinite for Gaussian errors."""
     sizes: Array
     """How many series each factor loads on."""
+    gap_weights: Array | None = None
+    """The kernel's lines of P and G. Without them, an error after a gap counts as any other."""
 
     @classmethod
     def of(cls, params: Mapping[str, Any], sizes: Array) -> "Recursion":
@@ -54,6 +47,47 @@ class Recursion:
     def robust(self) -> bool:
         return self.nu < np.inf
 
+    @classmethod
+    def of_fit(cls, fit: Any) -> "Recursion":
+        recursion = cls.of(fit.params, fit.constants["sizes"])
+        return recursion.weighing_gaps() if fit.constants.get("weighs_gaps") else recursion
+
+    def weighing_gaps(self) -> "Recursion":
+        """With an error after a gap taken for the sum of the series' own shocks since it began.
+
+        P is one over that sum's variance. G is the regression on it of what those shocks add to
+        the next f*, less what the other series have shown of that in the meantime.
+        """
+        shares, responses = self.shares, self._own_responses()
+        decays = self.beta[:, None] - self.alpha[:, None] * (1 - shares)
+        decay = np.clip((decays * shares).sum(axis=0) / (shares.sum(axis=0) + 1e-300), -1, 1)
+        precisions = 1 / np.cumsum(responses**2, axis=0)
+        owed = np.cumsum(responses * decay ** np.arange(len(responses))[:, None], axis=0)
+        lines = np.stack([precisions, precisions * owed], axis=1)[1:]
+        return replace(self, gap_weights=lines.reshape(-1, len(self.scales)))
+
+    def echoes(self, length: int) -> tuple[Array, Array]:
+        """What is left of a shock after each lag: in its own series, and in each factor."""
+        lags = np.arange(length)[:, None]
+        factors = np.zeros((length, len(self.alpha)))
+        factors[1:] = self.alpha * self.beta ** lags[:-1]
+        for lag in range(2, length):
+            factors[lag] += self.rho * factors[lag - 1]
+        return self.rho**lags, factors
+
+    @property
+    def shares(self) -> Array:
+        """Factor by series: how much of a factor's echo comes back to the series of the shock."""
+        return (self.loadings**2 / self.sizes).T
+
+    def unseen_variances(self) -> Array:
+        """Line n is the variance that a series' own last n shocks leave in its next value."""
+        return np.cumsum(self._own_responses() ** 2, axis=0) - 1
+
+    def _own_responses(self) -> Array:
+        own, factors = self.echoes(LONGEST_GAP + 1)
+        return own + factors @ self.shares
+
     def params(self) -> dict[str, Any]:
         return {
             "loadings": self.loadings * self.scales[:, None],
@@ -70,9 +104,10 @@ class Recursion:
         return replace(self, loadings=loadings, alpha=self.alpha[order], beta=self.beta[order])
 
     def dynamics(self) -> Array:
-        lines = np.empty((4, len(self.alpha)))
+        lines = np.empty((6, len(self.alpha)))
         lines[kernels.GAIN], lines[kernels.BETA] = self.alpha / self.sizes, self.beta
         lines[kernels.RHO], lines[kernels.NU] = self.rho, self.nu
+        lines[kernels.OFFSET], lines[kernels.SCALE] = 0, 1
         return lines
 
     def arguments(self, center: Any = 0.0, spread: Any = 1.0) -> tuple[Array, Array]:
@@ -81,6 +116,8 @@ class Recursion:
         table[kernels.CENTER] = center
         table[kernels.INVERSE_SCALE] = 1 / (self.scales * spread)
         table[kernels.LOADINGS :] = self.loadings.T
+        if self.gap_weights is not None:
+            table = np.vstack([table, self.gap_weights])
         return table, self.dynamics()
 
     def blank(self) -> tuple[Array, Array]:
@@ -95,7 +132,10 @@ class Recursion:
         if lag is not None:
             memory[kernels.LAG], factors[kernels.STAR] = lag, star
         width = len(self.alpha)
-        estimates, cells = np.empty((len(rows), 2 * width + 1)), np.empty((2, *rows.shape))
+        weighed = self.gap_weights is not None
+        estimates = np.empty((len(rows), 2 * width + 1))
+        cells = np.empty((4 if weighed else 2, *rows.shape))
+        cells[kernels.PRECISION :] = 1
         if not kernels.forward(rows, *self.arguments(), memory, factors, estimates, cells):
             raise DataError("a value is too large to be standardised: replace it with NaN")
         levels, weights, stars = (
@@ -103,7 +143,7 @@ class Recursion:
             estimates[:, width],
             estimates[:, width + 1 :],
         )
-        return Path(cells[0], cells[1], stars, levels, weights)
+        return Path(cells[0], cells[1], cells[kernels.PRECISION :], stars, levels, weights)
 
     def respond(self, shocks: Array) -> Array:
         """The series (in error scales) that `shocks` make from rest. Time comes first."""

@@ -1,6 +1,6 @@
 """Climbing the likelihood from one starting point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -17,6 +17,8 @@ ROBUST_REACH = 0.75
 
 Nearer to 1 the filter is chaotic in calm stretches, and the likelihood is a field of spikes.
 """
+CAPS = (0.65, 0.45, 0.25)
+"""Short or wide panels have spikes sooner, so α is held to one of these shares of that limit."""
 LEAST_NU, MOST_NU = 2.01, 500.0
 ROUNDS = (40, 100, 200, 400)
 """Iterations after each rescaling of the parameters."""
@@ -37,6 +39,15 @@ class Problem:
     layout: Layout
     ar: bool
     robust: bool
+    cap: float = EDGE
+    """The most that α may be, as a share of reach + β."""
+    gap_weights: Array | None = None
+    """Held fixed during each round of a climb, so that the gradient stays simple."""
+
+    def around(self, recursion: Recursion) -> "Problem":
+        if not self.sample.after_gaps:
+            return self
+        return replace(self, gap_weights=recursion.weighing_gaps().gap_weights)
 
     @property
     def reach(self) -> float:
@@ -70,6 +81,7 @@ class Problem:
             float(point[-2]),
             float(np.exp(point[-1])) if self.robust else np.inf,
             self.layout.sizes,
+            self.gap_weights,
         ), polar
 
     def evaluate(self, point: Array) -> tuple[float, Array]:
@@ -92,7 +104,7 @@ class Problem:
         rho = 0.9999 * self.ar
         least_beta = -EDGE * self.reach * ones
         lower = [-free, size - 30, 1e-4 * ones, least_beta, [-rho, np.log(LEAST_NU)]]
-        upper = [free, size + 3, EDGE * ones, EDGE * ones, [rho, np.log(MOST_NU)]]
+        upper = [free, size + 3, self.cap * ones, EDGE * ones, [rho, np.log(MOST_NU)]]
         return np.concatenate(lower), np.concatenate(upper)
 
     def on_bounds(self, recursion: Recursion) -> np.ndarray:
@@ -127,6 +139,7 @@ def climb(task: Climb) -> Peak:
     lower, upper = problem.box()
     recursion = problem.unpack(np.clip(problem.pack(task.start), lower, upper))[0]
     for iterations in task.rounds:
+        problem = problem.around(recursion)
         origin = problem.pack(recursion)
         metric = Metric(recursion, problem.sample, problem.layout, problem.reach)
         low, high = (lower - origin) / metric.units, (upper - origin) / metric.units
@@ -142,10 +155,15 @@ def climb(task: Climb) -> Peak:
             )
         recursion = problem.unpack(origin + metric.step(found.x))[0]
         slope = float(np.abs(np.clip(found.x - found.jac, low, high) - found.x).max())
-        if slope <= task.tolerance or found.nit == 0:
+        # Gaps were weighed by the round's start, which must have been near its end.
+        settled = not problem.sample.after_gaps or np.abs(found.x).max() < 10 * task.tolerance
+        if (slope <= task.tolerance and settled) or found.nit == 0:
             break
     if found.fun >= WALL:
         return Peak(recursion, -np.inf, np.inf)
+    if problem.sample.after_gaps:
+        recursion = recursion.weighing_gaps()
+        return Peak(recursion, loglik_and_gradient(recursion, problem.sample)[0], slope)
     return Peak(recursion, -float(found.fun), slope)
 
 

@@ -34,10 +34,13 @@ class Starts:
     def guessed(self, beta: float, share: float) -> Recursion:
         return self._guess(beta, share)[0]
 
-    def scattered(self, seed: int) -> list[Recursion]:
-        """Random β, and loadings that are random blends of the most promising directions."""
+    def scattered(self) -> list[Recursion]:
+        """Random β, and loadings that are random blends of the most promising directions.
+
+        The draws are always the same, so that no seed decides which peak is found.
+        """
         first, moments = self._guess(*GUESSES[0])
-        rng, width = np.random.default_rng(abs(seed)), len(first.beta)
+        rng, width = np.random.default_rng(0), len(first.beta)
         directions = _leading(moments, 2 * width + 2)
         starts = []
         for _ in range(SCATTERED):

@@ -7,12 +7,10 @@ from scipy.special import ndtri, stdtrit
 
 from estimators.core.compiled import Array
 from estimators.core.forecast import sorted_quantiles
-from estimators.score_factor.recursion import Recursion
+from estimators.score_factor.recursion import LONGEST_GAP, Recursion
 
 PATHS = 2000
 """Each counts twice, since errors are symmetric."""
-LONGEST_GAP = 250
-"""Rows. A longer gap is taken to add no more doubt."""
 
 
 class Uncertainty:
@@ -29,7 +27,7 @@ class Uncertainty:
         variances = self._complete(horizon)
         if missed.any():
             variances = variances + self._doubt(missed + ahead) - self._doubt(0 * missed + ahead)
-        if self._usual_gaps.any():  # the fitted variance of a slow series includes its gaps
+        if self._usual_gaps.any():  # unless gaps are weighed, a slow series' variance holds them
             variances = variances / (1 + self._doubt(self._usual_gaps))
         return np.sqrt(variances)
 
@@ -55,33 +53,19 @@ class Uncertainty:
         shape[:, 0] = exact[:, None]
         return shape
 
-    def _echoes(self, length: int) -> list[tuple[float, Array]]:
-        """What is left of a shock after each lag: in its own series, and in each factor."""
-        recursion = self._recursion
-        echoes = [(1.0, np.zeros(len(recursion.alpha)))]
-        for lag in range(length - 1):
-            own, echo = echoes[-1]
-            pushed = recursion.alpha * recursion.beta**lag
-            echoes.append((recursion.rho * own, recursion.rho * echo + pushed))
-        return echoes
-
-    @cached_property
-    def _shares(self) -> Array:
-        return self._recursion.loadings**2 / self._recursion.sizes
-
     def _complete(self, horizon: int) -> Array:
         """Variances after a complete row, if the shocks were Gaussian."""
         if len(self._variances) < horizon:
-            echoes = self._echoes(horizon)
-            terms = [own**2 + self._shares @ (echo * (echo + 2 * own)) for own, echo in echoes]
+            owns, echoes = self._recursion.echoes(horizon)
+            # Line by line, so that no figure depends on the longest horizon asked for so far.
+            pairs, shares = zip(owns, echoes, strict=True), self._recursion.shares
+            terms = [own**2 + (echo * (echo + 2 * own)) @ shares for own, echo in pairs]
             self._variances = np.cumsum(terms, axis=0)
         return self._variances[:horizon]
 
     @cached_property
     def _unseen(self) -> Array:
-        """Line n is the variance that a series' own last n shocks leave in its next value."""
-        terms = [(own + self._shares @ echo) ** 2 for own, echo in self._echoes(LONGEST_GAP + 1)]
-        return np.cumsum(terms, axis=0) - 1
+        return self._recursion.unseen_variances()
 
     def _doubt(self, missed: Array) -> Array:
         lines = np.minimum(missed, LONGEST_GAP).astype(np.int64)

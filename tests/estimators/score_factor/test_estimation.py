@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from benchmarks.score_factor import CHECKED, GROUPS, nine_series, successive_likeness
+from benchmarks.refit_jumps import adopted_fits, jumps
+from benchmarks.score_factor import CHECKED, GROUPS, fred_qd, nine_series, successive_likeness
 from estimators import DataError, ScoreFactor
-from tests.estimators.score_factor.plain import with_holes
+from tests.estimators.score_factor.plain import plain_filter, standardised, with_holes
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +75,82 @@ def test_refit_follows_the_signs_and_order_of_its_start_even_from_cold():
         states = later.fit(frame, start=first).states
         assert (states.corrwith(first.states)[["factor.1", "factor.2"]] > 0.9).all()
     assert (model.fit(frame, start=first).published()["likeness"] > 0.9).all()
+
+
+def test_refits_keep_the_level_and_scale_of_the_first_fit(macro):
+    fits = list(adopted_fits(ScoreFactor(), macro, 120, 24))
+    assert jumps(fits, macro, ["factor.1"])["factor.1"].mean() < 1
+    old, new = (fit.apply(fits[-1].frame).states["factor.1"] for fit in fits[-2:])
+    assert (new.mean(), new.std()) == pytest.approx((old.mean(), old.std()))
+    assert not any(fit.warnings() for fit in fits)
+    offset, scale = fits[-1].published()["anchors"][:, 0]
+    own = plain_filter(standardised(fits[-1].frame), fits[-1].params)[0][:, 0]
+    assert_allclose(new, offset + scale * own, atol=1e-9)
+
+
+def test_a_refit_announces_a_factor_that_has_changed_its_meaning():
+    model = ScoreFactor()
+    first = model.fit(model.simulate(300, 4, params={"loadings": [1, 1, 0, 0]}))
+    other = model.simulate(300, 4, params={"loadings": [0, 0, 1, 1]}, seed=1)
+    (warning,) = model.fit(other, start=first).warnings()
+    assert warning.startswith("factor.1 has changed its meaning")
+
+
+def test_no_seed_decides_a_fit_whose_likelihood_has_spikes():
+    rng, factor = np.random.default_rng(0), np.zeros(150)
+    for t in range(1, 150):
+        factor[t] = 0.7 * factor[t - 1] + rng.standard_t(6)
+    frame = pd.DataFrame(np.outer(factor, [1, 0.8, 0.6, 0.9]) + 0.6 * rng.normal(size=(150, 4)))
+    fits = [ScoreFactor().fit(frame[:80], seed=seed) for seed in (0, 2, 7)]
+    assert [fit.problem() for fit in fits] == [None] * 3
+    assert len({fit.loglik for fit in fits}) == 1
+    assert fits[0].loglik > -381.9 + 5  # the peak at α = 0, where the factor never moves
+    assert "alpha is at the bound" in fits[0].warnings()[0]
+
+
+def test_three_factors_converge_on_fred_qd(reference):
+    fit = ScoreFactor(factors=3).fit(fred_qd(reference))
+    assert fit.problem() is None
+    assert (fit.params["alpha"] - fit.params["beta"] < 0.25).all()
+
+
+def test_a_large_alpha_is_found_where_the_likelihood_is_smooth():
+    model, truth = ScoreFactor(), {"alpha": 0.9, "beta": 0.4, "nu": 10}
+    fit = model.fit(model.simulate(2000, 10, params=truth))
+    assert fit.params["alpha"] == pytest.approx(0.9, abs=0.06)
+    assert fit.warnings() == []
+
+
+def test_intervals_cover_with_a_tenth_of_cells_missing():
+    model, truth = ScoreFactor(), {"alpha": 0.9, "beta": 0.9, "rho": 0.8, "nu": 5}
+    fit, scores = None, []
+    for seed in range(20):
+        frame = model.simulate(1000, 10, params=truth | {"loadings": 1, "variances": 1}, seed=seed)
+        fit = model.fit(
+            frame.mask(np.random.default_rng(seed).random(frame.shape) < 0.1), start=fit
+        )
+        scores.append(np.hstack([(fit.params[k] - truth[k]) / fit.std_errors[k] for k in truth]))
+    assert (np.mean(np.abs(scores) < 1.96, axis=0) >= 0.85).all()
+
+
+def test_a_quarterly_series_gets_the_parameters_of_its_months():
+    model = ScoreFactor(errors="gaussian")
+    frame = model.simulate(3000, 4, params={"loadings": 1, "rho": 0.9, "alpha": 0.3})
+    slow = model.fit(frame.assign(s1=frame["s1"][::3]))
+    assert_allclose(slow.params["variances"], model.fit(frame).params["variances"], rtol=0.15)
+    assert slow.residuals["s1"].std() == pytest.approx(1, abs=0.02)
+
+
+def test_pearsons_test_prefers_student_t_as_in_the_paper(macro):
+    robust, gaussian = (ScoreFactor(errors=errors).fit(macro) for errors in ("t", "gaussian"))
+    passed = [(fit.residual_tests()["Pearson p"] > 0.01).sum() for fit in (robust, gaussian)]
+    assert passed[0] > 4 > passed[1]
+    errors, law = robust.residuals["INDPRO"].dropna(), stats.t(robust.params["nu"])
+    assert_allclose(robust.pit["INDPRO"].dropna(), law.cdf(errors))
+    counts = pd.cut(errors, law.ppf(np.linspace(0, 1, 11))).value_counts()
+    statistic = ((counts - len(errors) / 10) ** 2).sum() / (len(errors) / 10)
+    found = robust.residual_tests().loc["INDPRO", "Pearson p"]
+    assert found == pytest.approx(stats.chi2.sf(statistic, 9))
 
 
 def test_first_fit_orders_factors_by_variance_and_bic_counts_them():

@@ -9,7 +9,7 @@ from estimators import ScoreFactor
 from estimators.score_factor.inference import scores_and_information
 from estimators.score_factor.invertibility import growth_rate
 from estimators.score_factor.layout import Layout
-from estimators.score_factor.likelihood import Sample
+from estimators.score_factor.likelihood import Sample, loglik_and_gradient
 from estimators.score_factor.recursion import Recursion
 from estimators.score_factor.search import Problem
 from estimators.score_factor.starts import Starts
@@ -31,7 +31,7 @@ def problem_and_point(model, frame):
     problem = Problem(Sample(frame.to_numpy()), layout, model.ar, model.errors == "t")
     point = problem.pack(Starts(problem).guessed(0.7, 0.8))
     point[:-2] += 0.05 * np.random.default_rng(1).standard_normal(len(point) - 2)
-    return problem, point
+    return problem.around(problem.unpack(point)[0]), point
 
 
 @every_model
@@ -76,6 +76,20 @@ def test_each_rows_score_equals_finite_differences(errors):
     ]
     found = scores_and_information(at, problem.sample)[0]
     assert_allclose(found, approx_fprime(flat, terms, 1e-7), rtol=1e-4, atol=1e-4)
+
+
+def test_the_rows_scores_add_up_to_the_gradient_where_errors_are_weighed():
+    """With ρ = 0 no lag is carried through a gap, which the rows' scores would take for data."""
+    model = MODELS["t"]
+    problem, point = problem_and_point(model, with_holes(model.simulate(130, 4, seed=4)))
+    point[-2] = 0
+    at = problem.unpack(point)[0]
+    assert at.gap_weights.min() < 0.8
+    total = scores_and_information(at, problem.sample)[0].sum(axis=0)
+    slope = loglik_and_gradient(at, problem.sample)[1]
+    scales = slope.log_scales - (slope.loadings * at.loadings).sum(axis=1)
+    expected = np.r_[slope.loadings.T.ravel(), scales, slope.alpha, slope.beta, slope.rho, slope.nu]
+    assert_allclose(total, expected, atol=1e-8)
 
 
 def test_growth_rate_is_how_fast_a_wrong_start_fades():
