@@ -61,8 +61,17 @@ def planted() -> None:
         print(f"x{ratio:.3g}: {shares[0]:.1%} of {len(rows)} (plain rule {shares[1]:.1%})")
 
 
+def drift(clean: pd.DataFrame, faulty: pd.DataFrame, faults: list[tuple]) -> float:
+    """The largest move of an estimate that is no faulty series' own, over its 90% range."""
+    shared = [name for name in clean if not name.endswith(tuple(name for _, name in faults))]
+    ranges = clean[shared].quantile(0.95) - clean[shared].quantile(0.05)
+    moves = ((faulty[shared] - clean[shared]).abs().max() / ranges)[ranges > 0]
+    print(moves.nlargest(4).round(2).to_dict())
+    return moves.max()
+
+
 def models() -> None:
-    """The largest move of another series' median forecast after three faults, in 90% bands."""
+    """The largest move of another series' forecast after three faults, in 90% bands."""
     closes = read(FILES[0]).loc["2015":"2017"].tz_localize("UTC")
     faulty, faults = markets.with_faults(closes, closes.index[[300, 400, 450]])
     for kind, options in markets.MODELS.items():
@@ -71,7 +80,9 @@ def models() -> None:
         bare = backtest(faulty, guard=False, **options)
         on, off = (markets.harm(clean.forecasts, run.forecasts, faults) for run in (guarded, bare))
         named = markets.opened(guarded.alerts, "bad-tick") == faults
-        print(f"{kind}: {on.max():.3f} (guard off {off.max():.3g}), alerts as due: {named}")
+        drifts = [drift(clean.states, run.states, faults) for run in (guarded, bare)]
+        print(f"{kind}: estimates {drifts[0]:.3f} (guard off {drifts[1]:.3g}), forecasts", end=" ")
+        print(f"{on.max():.3f} (guard off {off.max():.3g}), alerts as due: {named}")
 
 
 def opens() -> None:

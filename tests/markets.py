@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 ZONE = "America/New_York"
+QUANTILES = ["q05", "q50", "q95"]
 MODELS = {
     "score-factor": {"model": {"kind": "score-factor"}, "transform": "log-diff"},
     "multilevel-factor": {
@@ -69,9 +70,10 @@ def opened(alerts, kind):
 
 
 def harm(clean, faulty, faults):
-    """How far each series' final median forecasts moved before its own fault, in 90% bands."""
+    """How far each series' final forecast quantiles moved before its own fault, in 90% bands."""
     keys = ["time", "series", "horizon"]
     was, now = (f[f["status"] == "final"].set_index(keys) for f in (clean, faulty))
-    moves = ((now["q50"] - was["q50"]).abs() / (was["q95"] - was["q05"])).reset_index(name="move")
+    largest = (now[QUANTILES] - was[QUANTILES]).abs().max(axis=1)
+    moves = (largest / (was["q95"] - was["q05"])).reset_index(name="move")
     own = moves["series"].map({name: time for time, name in faults})
     return moves[~(moves["time"] >= own)].groupby("series")["move"].max()

@@ -8,7 +8,7 @@ from msgspec import field
 from connectors.stored import pack, unpack, version_of
 from pipeline.monitor.alerts.stage import AlertState
 from pipeline.monitor.estimates.stage import EstimateState
-from pipeline.monitor.rows.stage import RowState
+from pipeline.monitor.rows.state import RowState
 
 VERSION = 2
 

@@ -9,7 +9,8 @@ from connectors.ticks import LATEST, Ticks
 from pipeline.config.schema import MonitorConfig
 from pipeline.monitor.estimates.fitting import Window
 from pipeline.monitor.estimates.panel import Panel
-from pipeline.monitor.rows.stage import RowStage, RowState
+from pipeline.monitor.rows.stage import RowStage
+from pipeline.monitor.rows.state import RowState
 
 _WITH_A_SILENT_PARTITION = {"ticks": 2}
 """It holds the watermark back, so that no row closes and none is dropped."""

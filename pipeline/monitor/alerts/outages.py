@@ -13,7 +13,7 @@ from estimators import Signal
 from pipeline.config.spans import DAY
 from pipeline.monitor.alerts.hours import FeedHours
 from pipeline.monitor.rows.blocks import Silence
-from pipeline.monitor.rows.trading import TradingClock
+from pipeline.monitor.rows.calendar.trading_clock import TradingClock
 from pipeline.monitor.wording import date_in_words, duration_in_words
 
 SUBJECT = "*"

@@ -25,7 +25,7 @@ class LocatedTicks:
     start: Integers
     column: Integers
     hours: Integers
-    """Whether the market was open, in the terms of `trading`."""
+    """Whether the market was open, in the terms of `trading_clock`."""
 
     def __len__(self) -> int:
         return len(self.start)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from connectors.ticks import Integers
 from estimators.core.compiled import Array
 from pipeline.monitor.rows.columns import Columns
-from pipeline.monitor.rows.splices import Splices
+from pipeline.monitor.rows.guard.splices import Splices
 
 
 @dataclass(frozen=True)

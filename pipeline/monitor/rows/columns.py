@@ -12,8 +12,8 @@ from estimators.core.compiled import Array
 from pipeline.config.markets import dated_ratios
 from pipeline.config.schema import MonitorConfig, Transform, Treatment
 from pipeline.config.spans import Span
+from pipeline.monitor.rows.calendar.trading_clock import CLOSED, IN_HOURS, TradingClock
 from pipeline.monitor.rows.clock import Clock
-from pipeline.monitor.rows.trading import CLOSED, IN_HOURS, TradingClock
 
 MAX_SERIES = 2000
 

@@ -11,7 +11,7 @@ import numpy as np
 from connectors.ticks import LATEST, NEVER, Integers
 from pipeline.config.spans import Span
 from pipeline.monitor.rows.assembler import LocatedTicks
-from pipeline.monitor.rows.trading import CLOSED, TradingClock
+from pipeline.monitor.rows.calendar.trading_clock import CLOSED, TradingClock
 
 MOST_PERIODS = 1024
 """In one segment."""

@@ -8,7 +8,7 @@ from connectors.blocks import RowBlock
 from estimators.core.compiled import Array
 from pipeline.monitor.rows.blocks import ClosedRows
 from pipeline.monitor.rows.columns import Columns
-from pipeline.monitor.rows.screen import Findings, Screen
+from pipeline.monitor.rows.guard.table import Findings, GuardedTable
 from pipeline.monitor.rows.table import RowTable
 from pipeline.monitor.rows.transforms import Transformer
 
@@ -18,31 +18,31 @@ class Preparer:
 
     def __init__(self, monitor: str, columns: Columns, table: RowTable) -> None:
         self._monitor, self._table = monitor, table
-        self.screen = Screen(columns, table)
+        self.guarded = GuardedTable(columns, table)
         self.widen(columns)
 
     def widen(self, columns: Columns) -> None:
         self.columns = columns
-        self.screen.widen(columns)
-        self._transformer = Transformer(columns, self._table, self.screen)
+        self.guarded.widen(columns)
+        self._transformer = Transformer(columns, self._table, self.guarded)
 
     def fields(self, first: int, last: int, found: Findings | None = None) -> dict[str, Any]:
         """Those that every kind of `Rows` has."""
-        found = found or self.screen.rows(first, last)
+        found = found or self.guarded.rows(first, last)
         return {
             "columns": self.columns,
             "starts": self._table.starts[first:last].copy(),
             "quoted": self._table.values[first:last, : len(self.columns)].copy(),
             "values": self._transformer.rows(first, last),
             "prices": found.prices,
-            "splices": self.screen.splices(),
+            "splices": self.guarded.splices(),
         }
 
     def closed(self, first: int, last: int) -> tuple[ClosedRows, RowBlock]:
         """For the next stage, and for the `rows` output."""
         columns, starts = self.columns, self._table.starts
         ends = columns.clock.ends(starts[max(first - 1, 0) : last - 1])
-        found = self.screen.rows(first, last)
+        found = self.guarded.rows(first, last)
         rows = ClosedRows(
             **self.fields(first, last, found),
             pauses=starts[first:last] - (ends if first else np.append(starts[0], ends)),
@@ -50,7 +50,7 @@ class Preparer:
             bad_ticks=found.bad_ticks,
         )
         order = columns.positions(columns.ordered)
-        tables = self._published(rows, first, found), found.held, found.rescaled
+        tables: list[np.ndarray] = [self._published(rows, first, found), found.held, found.rescaled]
         block = RowBlock(
             self._monitor, rows.starts, columns.ordered, *(t[:, order] for t in tables)
         )

@@ -30,6 +30,12 @@ class RowTable:
         return self._starts[: self.count]
 
     @property
+    def last_final(self) -> int:
+        """The start of the last final row, or `NEVER`. Another thread may ask for it."""
+        last = self.starts[: self.final][-1:]
+        return int(last[0]) if len(last) else NEVER
+
+    @property
     def values(self) -> Array:
         """Row by column, NaN where missing. There may be spare columns."""
         return self._cells[VALUE, : self.count].view(np.float64)

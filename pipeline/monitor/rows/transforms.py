@@ -8,7 +8,7 @@ from connectors.ticks import Integers
 from estimators.core.compiled import Array
 from pipeline.config.spans import DAY, Span
 from pipeline.monitor.rows.columns import Columns, Step
-from pipeline.monitor.rows.screen import Screen
+from pipeline.monitor.rows.guard.table import GuardedTable
 from pipeline.monitor.rows.table import RowTable
 
 LOOKBACK = 60
@@ -18,8 +18,8 @@ LOOKBACK = 60
 class Transformer:
     """A transformed row depends only on that row and earlier ones."""
 
-    def __init__(self, columns: Columns, table: RowTable, screen: Screen) -> None:
-        self.columns, self._table, self._screen = columns, table, screen
+    def __init__(self, columns: Columns, table: RowTable, guarded: GuardedTable) -> None:
+        self.columns, self._table, self._guarded = columns, table, guarded
         groups = defaultdict(list)
         for place, treatment in enumerate(columns.treatments):
             groups[columns.recipes[place], treatment.every].append(place)
@@ -37,7 +37,7 @@ class Transformer:
 
     def with_values(self, row: int, columns: Integers, values: Array) -> Array:
         """What these cells would come to, if they held `values`."""
-        cells, kept = self._screen.values[row], self._screen.values[row, columns]
+        cells, kept = self._guarded.values[row], self._guarded.values[row, columns]
         cells[columns] = values
         transformed: Array = self.rows(row, row + 1)[0, columns]
         cells[columns] = kept
@@ -48,7 +48,7 @@ class Transformer:
     ) -> Array:
         """The result of `steps` in rows `index`, where -1 stands for no row."""
         if not steps:
-            values = self._screen.values[index, places] * self.columns.scales[places]
+            values = self._guarded.values[index, places] * self.columns.scales[places]
             return np.where(index < 0, np.nan, np.log(values) if log else values)
         now = self._at(index, places, log, steps[:-1], every)
         earlier = self._earlier(index, places, ~np.isnan(now), steps[-1] == "yoy", every)
@@ -78,7 +78,7 @@ class Transformer:
         found = starts.searchsorted(times, "right").reshape(index.shape) - 1
         found = np.where(wanted, found, -1)
         for _ in range(LOOKBACK):
-            gaps = (found >= lowest) & np.isnan(self._screen.values[found, places])
+            gaps = (found >= lowest) & np.isnan(self._guarded.values[found, places])
             if not gaps.any():
                 break
             found = found - gaps

@@ -144,3 +144,25 @@ def test_restarts_and_dropped_history_change_nothing(seed, monkeypatch):
     assert len(whole.history()) < 300
     assert pieces.finals() == whole.finals()
     pd.testing.assert_frame_equal(*(d.monitor.history(transformed=True) for d in (pieces, whole)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_late_faults_and_corrections_give_the_same_however_they_are_batched(seed):
+    random, frame = np.random.default_rng(seed), panel(130, seed, "D")
+    frame.iloc[100:, 1] /= 4
+    frame.iloc[:40, 2] = np.nan
+    ticks = entries_of(frame.drop(frame.index[[88, 95]]))
+    for place in np.sort(random.integers(230, len(ticks), 25))[::-1]:
+        name, time, value = ticks[place - random.integers(1, 40)]
+        time -= pd.Timedelta(days=int(random.integers(2)))
+        ticks.insert(place, (name, time, value * random.choice([1, 1, 4, 100])))
+    options = {"every": "1d", "calendar": "weekdays", "refit": {"after": 60, "every": 100}}
+    config = settings(transform=["log", "diff"][seed % 2], forecast={"horizon": 1}, **options)
+    whole, pieces = Driver(config), Driver(config)
+    whole.send(ticks)
+    for first in range(0, len(ticks), 17):
+        pieces.send(ticks[first : first + 17])
+        pieces.restart()
+    assert len(opened(whole)) > 2
+    assert pieces.finals() == whole.finals()
+    assert pieces.rejects() == whole.rejects()

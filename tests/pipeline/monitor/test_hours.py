@@ -8,10 +8,10 @@ from connectors.errors import InputError
 from connectors.messages import Forecasts, Row
 from pipeline.calendars import load_calendar
 from pipeline.config.spans import Span
-from pipeline.monitor.rows import trading
+from pipeline.monitor.rows.calendar import trading_clock
+from pipeline.monitor.rows.calendar.targets import upcoming_rows
+from pipeline.monitor.rows.calendar.trading_clock import AFTER_LUNCH, OPEN, TradingClock
 from pipeline.monitor.rows.columns import Columns
-from pipeline.monitor.rows.targets import upcoming_rows
-from pipeline.monitor.rows.trading import AFTER_LUNCH, OPEN, TradingClock
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
 
 ZONE = "America/New_York"
@@ -138,7 +138,7 @@ def test_stored_rows_outlive_a_new_holiday(monkeypatch):
     kept = nyse.days != np.datetime64("2024-05-31").astype(int)
     tables = {f.name: getattr(nyse, f.name)[kept] for f in dataclasses.fields(nyse)[1:]}
     later = dataclasses.replace(nyse, **tables)
-    monkeypatch.setattr(trading, "load_calendar", lambda *_: later)
+    monkeypatch.setattr(trading_clock, "load_calendar", lambda *_: later)
     driver.restart()
     driver.send([("a", at("2024-05-31"), 1.5), ("m", at("2024-06-05"), 7.0)])
     assert driver.history().loc[at("2024-05-31")].tolist() == [1.5, 5.0]

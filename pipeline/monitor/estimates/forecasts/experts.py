@@ -13,9 +13,9 @@ from estimators.combination import Advice, Experts
 from estimators.core.compiled import Array
 from estimators.intraday import OVERNIGHT_SHARE
 from pipeline.monitor.estimates.panel import Panel
+from pipeline.monitor.rows.calendar.targets import upcoming_rows
+from pipeline.monitor.rows.calendar.trading_clock import AFTER_LUNCH, OPEN, SLOTS
 from pipeline.monitor.rows.columns import Columns
-from pipeline.monitor.rows.targets import upcoming_rows
-from pipeline.monitor.rows.trading import AFTER_LUNCH, OPEN, SLOTS
 
 STRIDE = 4096
 """The pass begins at a multiple of this, one to two strides back. That bounds a rerun's cost."""

@@ -32,7 +32,7 @@ from pipeline.monitor.estimates.forecasts.units import GRID, log_of_mean, to_pub
 from pipeline.monitor.estimates.panel import Panel
 from pipeline.monitor.estimates.tracker import Tracker
 from pipeline.monitor.rows.blocks import ClosedRows
-from pipeline.monitor.rows.targets import upcoming_rows
+from pipeline.monitor.rows.calendar.targets import upcoming_rows
 
 VERSION = 2
 """Of the stored record. Version 1 has no blend, which is then warmed on the history."""

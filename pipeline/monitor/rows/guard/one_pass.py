@@ -12,8 +12,8 @@ from estimators.core.compiled import Array
 from estimators.guard import Guard, Screened, Settings
 from estimators.intraday import VolatilityPattern
 from pipeline.config.markets import guard_threshold
+from pipeline.monitor.rows.calendar.trading_clock import OPEN, SLOTS
 from pipeline.monitor.rows.columns import Columns
-from pipeline.monitor.rows.trading import OPEN, SLOTS
 
 LULL, NIGHT = 5 * 60 * SECOND, 30 * 60 * SECOND
 """Between short rows, a pause under the first is ordinary. Without a calendar, one over the second
@@ -29,7 +29,7 @@ class _Stored(msgspec.Struct, array_like=True):
     slots: list[list[float]]
 
 
-class Screening:
+class GuardPass:
     """Stands after the row at `last_start`."""
 
     def __init__(self, columns: Columns) -> None:
@@ -41,7 +41,7 @@ class Screening:
     def widen(self, columns: Columns) -> None:
         self._columns, self.guard = columns, Guard(_settings(columns), self.guard.state)
 
-    def copy(self) -> "Screening":
+    def copy(self) -> "GuardPass":
         twin = copy.copy(self)
         twin.guard, twin._pattern = self.guard.copy(), self._pattern.copy()
         return twin

@@ -16,8 +16,8 @@ from estimators.core.compiled import Array
 from estimators.guard import Screened
 from pipeline.monitor.rows.blocks import BadTick
 from pipeline.monitor.rows.columns import Columns
-from pipeline.monitor.rows.screening import Screening
-from pipeline.monitor.rows.splices import Splice, Splices
+from pipeline.monitor.rows.guard.one_pass import GuardPass
+from pipeline.monitor.rows.guard.splices import Splice, Splices
 from pipeline.monitor.rows.table import RowTable
 
 SNAPSHOTS = 8
@@ -40,11 +40,11 @@ class Findings:
     bad_ticks: list[BadTick]
 
 
-class Screen:
+class GuardedTable:
     def __init__(self, columns: Columns, table: RowTable) -> None:
         self._columns, self._table = columns, table
-        self._origin, self._unsaved = Screening(columns), False
-        self._snapshots: dict[int, Screening] = {}
+        self._origin, self._unsaved = GuardPass(columns), False
+        self._snapshots: dict[int, GuardPass] = {}
         """By the row that each stands before, the most recently made last."""
         self._held: dict[int, set[str]] = {}
         self._splices: dict[int, dict[int, tuple[float, float]]] = {}
@@ -54,8 +54,8 @@ class Screen:
 
     def widen(self, columns: Columns) -> None:
         self._columns = columns
-        for screening in (self._origin, *self._snapshots.values()):
-            screening.widen(columns)
+        for guard_pass in (self._origin, *self._snapshots.values()):
+            guard_pass.widen(columns)
 
     def forget(self, start: int) -> None:
         """Ticks have changed the row at `start`, or made it."""
@@ -63,9 +63,9 @@ class Screen:
 
     def rows(self, first: int, last: int) -> Findings:
         """Rows `first` up to but without `last`."""
-        screening = self._before(first)
-        findings = self._run(screening, first, last)
-        self._remember(last, screening)
+        guard_pass = self._before(first)
+        findings = self._run(guard_pass, first, last)
+        self._remember(last, guard_pass)
         return findings
 
     def corrected(self, first: int) -> list[BadTick]:
@@ -103,22 +103,22 @@ class Screen:
         self._splices = {NEVER: {k: (float(gain[k]), float(shift[k])) for k in spliced}}
         self._snapshots, self._held = {}, {}
 
-    def _before(self, row: int) -> Screening:
+    def _before(self, row: int) -> GuardPass:
         """A pass of the caller's own that stands before `row`."""
         done = max((n for n in self._snapshots if n <= row), default=0)
-        screening = self._snapshots.get(done, self._origin).copy()
+        guard_pass = self._snapshots.get(done, self._origin).copy()
         if done < row:
-            self._run(screening, done, row)
-            self._remember(row, screening.copy())
-        return screening
+            self._run(guard_pass, done, row)
+            self._remember(row, guard_pass.copy())
+        return guard_pass
 
-    def _remember(self, row: int, screening: Screening) -> None:
+    def _remember(self, row: int, guard_pass: GuardPass) -> None:
         self._snapshots.pop(row, None)
-        self._snapshots[row] = screening
+        self._snapshots[row] = guard_pass
         if len(self._snapshots) > SNAPSHOTS:
             del self._snapshots[next(iter(self._snapshots))]
 
-    def _run(self, screening: Screening, first: int, last: int) -> Findings:
+    def _run(self, guard_pass: GuardPass, first: int, last: int) -> Findings:
         width = len(self._columns)
         self._reserve(last, width)
         shape = (last - first, width)
@@ -128,9 +128,9 @@ class Screen:
         for begin in range(first, last, length):
             rows = slice(begin, min(begin + length, last))
             own = slice(rows.start - first, rows.stop - first)
-            earlier = screening.guard.splice
+            earlier = guard_pass.guard.splice
             quotes = self._table.values[rows, :width]
-            screened, found.volatility[own] = screening.run(self._table.starts[rows], quotes)
+            screened, found.volatility[own] = guard_pass.run(self._table.starts[rows], quotes)
             self.values[rows, :width] = screened.values
             prices[own], found.held[own] = screened.prices, screened.held
             spliced[own] = quotes * screened.gain + screened.shift

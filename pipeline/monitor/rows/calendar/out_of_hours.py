@@ -5,8 +5,13 @@ import numpy as np
 from connectors.messages import Reject
 from connectors.ticks import NEVER, iso
 from pipeline.monitor.rows.assembler import LocatedTicks
+from pipeline.monitor.rows.calendar.trading_clock import (
+    AFTER_CLOSE,
+    AUCTION,
+    IN_HOURS,
+    TradingClock,
+)
 from pipeline.monitor.rows.table import RELEASED, TIME, RowTable
-from pipeline.monitor.rows.trading import AFTER_CLOSE, AUCTION, IN_HOURS, TradingClock
 
 REMEMBERED_CLOSURES = 8
 

@@ -1,0 +1,1 @@
+"""Which rows will come, and which ticks are out of hours. See docs/markets.md."""
