@@ -22,7 +22,7 @@ class Offsets:
     """Holds a time from each day and from each hour of the day, with the offset written there."""
 
     def __init__(self) -> None:
-        self._written: set[tuple[int, int]] = set()
+        self._written: dict[int, int] = {}
         self.midnights = True
         """Every time that has a zone is at the start of its day there, and so stands for a date."""
 
@@ -50,7 +50,7 @@ class Offsets:
 
     @property
     def only_utc(self) -> bool:
-        return not any(offset for _, offset in self._written)
+        return not any(self._written.values())
 
     def fits(self, zone: str) -> bool:
         """Whether the zone's clocks show every time as it is written."""
@@ -73,7 +73,7 @@ class Offsets:
 
     def _differences(self, zone: str) -> Iterator[tuple[int, int]]:
         own = zoneinfo.ZoneInfo(zone)
-        for time, written in sorted(self._written):
+        for time, written in self._written.items():
             there = moment(time).astimezone(own).utcoffset() or timedelta()
             # Before standard time, offsets had seconds, which files leave out.
             if abs(there.total_seconds() * SECOND - written) >= 60 * SECOND:

@@ -1,7 +1,6 @@
 """What a file run found, on one screen."""
 
 import shlex
-import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,13 +11,10 @@ from connectors.ticks import NEVER, moment
 from pipeline.cli.console import say, warn
 from pipeline.config.spans import DAY, Span
 from pipeline.monitor import Monitor
-from pipeline.scoring import score_folder
+from pipeline.scoring import recent_verdict
 
 DETAILED, LISTED, REASONS = 5, 15, 3
 """The most monitors that get a few lines each, or one line each, and the most rejects shown."""
-MOST_SCORED = 2_000_000
-"""Scoring more forecasts than this would keep the user waiting."""
-_WIDTH = 100
 
 
 def summarise(folder: Path, monitors: Mapping[str, Monitor], *, advise: bool = True) -> None:
@@ -34,9 +30,9 @@ def summarise(folder: Path, monitors: Mapping[str, Monitor], *, advise: bool = T
         )
         if len(monitors) <= DETAILED and monitor.fit:
             own = alerts[alerts["monitor"] == name]
-            for line in (_alerts(own, monitor), _skill(folder, monitor), _next(folder, monitor)):
-                if line:
-                    say("  " + textwrap.shorten(line, _WIDTH - 2, placeholder=" ..."))
+            lines = _alerts(own, monitor), recent_verdict(folder, name), _next(folder, monitor)
+            for line in filter(None, lines):
+                say(f"  {line}")
     if len(monitors) > LISTED:
         say(f"And {len(monitors) - LISTED:,} more monitors.")
     _rejects(read_output(folder, "rejects"))
@@ -85,30 +81,6 @@ def _alerts(alerts: pd.DataFrame, monitor: Monitor) -> str:
     )
 
 
-def _skill(folder: Path, monitor: Monitor) -> str:
-    """One row ahead, over all series."""
-    status = monitor.status()
-    if status.closed_rows * len(status.series) * monitor.config.forecast.horizon > MOST_SCORED:
-        return ""
-    figures = score_folder(folder, monitor=monitor.name).figures
-    figures = figures[figures["horizon"] == 1]
-    together = figures[figures["series"].isna()]
-    scores = (figures if together.empty else together).groupby("measure").first()
-    if "pinball" not in scores.index:
-        return ""
-    loss = scores.loc["pinball", ["model", "random_walk", "ar1"]].to_numpy(float)
-    rival = "an AR(1)" if loss[2] < loss[1] else "a random walk"
-    if not (best := min(loss[1:])) > 0:
-        return ""
-    gain = round(1 - loss[0] / best, 2)
-    how = f"{'beat' if gain > 0 else 'lost to'} {rival} by {abs(gain):.0%}"
-    held = scores.loc["coverage90", "model"]
-    return (
-        f"Next-row forecasts {how if gain else f'tied with {rival}'}; their 90% intervals held "
-        f"{held:.0%} of outcomes."
-    )
-
-
 def _next(folder: Path, monitor: Monitor) -> str:
     last = moment(monitor.status().last_row)
     chosen = [("monitor", "==", monitor.name), ("time", "==", last), ("horizon", "==", 1)]
@@ -119,7 +91,8 @@ def _next(folder: Path, monitor: Monitor) -> str:
     item = items[items["series"] == items["series"].iloc[0]].iloc[-1]
     transform = monitor.config.treatment(item["series"]).transform
     how = "FRED code " * isinstance(transform, int) + str(transform)
-    what = item["series"] + ("" if transform in ("level", 1) else f" ({how})")
+    # Forecasts have their logs undone, but not their differences.
+    what = item["series"] + ("" if transform in ("level", "log", 1, 4) else f" ({how})")
     return (
         f"Latest forecast: {what} at {item['q50']:.5g} for {_when(item['target'], monitor)}, "
         f"90% within {item['q05']:.5g} to {item['q95']:.5g}."

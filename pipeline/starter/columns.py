@@ -106,16 +106,25 @@ def _inside_bars(table: pd.DataFrame) -> list[str]:
     ordered = (above >= 0.98 * count) & (count >= 20)
     steps = table.diff()
     moves, together = steps.abs().mean().to_numpy(), steps.corr().to_numpy() > 0.4
+    has_volume = not all(wanders(table[name].dropna()) for name in table)
     best: list[int] = []
     for high, low in permutations(range(table.shape[1]), 2):
         between = ordered[high] & ordered[:, low]
         between[[high, low]] = False
         if between.any():
             between &= np.nanmean(values[:, high] - values[:, low]) <= 4 * moves
-            if (between & together[high] & together[low]).any() and between.sum() > len(best):
-                best = np.flatnonzero(between).tolist()
+            inside = np.flatnonzero(between & together[high] & together[low])
+            bars = table.iloc[:, [low, high, *inside]]
+            if len(inside) > len(best) and (_roams(bars) or (len(inside) > 1 and has_volume)):
+                best = inside.tolist()
     # Three of twenty shares may keep close together by chance.
     return [str(table.columns[k]) for k in best] if 4 * (len(best) + 2) >= table.shape[1] else []
+
+
+def _roams(bars: pd.DataFrame) -> bool:
+    """A close lies anywhere between low and high. A middle grade of fuel keeps its place."""
+    low, high, close = (bars.iloc[:, k] for k in (0, 1, -1))
+    return bool(((close - low) / (high - low).where(high > low)).diff().std() > 0.2)
 
 
 def _close(inside: pd.DataFrame) -> str:

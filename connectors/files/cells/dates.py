@@ -72,7 +72,7 @@ _FORMS: list[tuple[Shape, re.Pattern[str]]] = [
         ("month", rf"{_Y}(?:[-/:年]|{_GAP}m)(?P<m>\d\d?)月?"),
         ("month", rf"{_Y}(?P<m>\d\d)"),
         # As a number, October loses its zero: 1871.09, 1871.1, 1871.11.
-        ("month", rf"{_Y}\.(?:(?P<m>\d\d)|(?P<october>1))(?:e0)?"),
+        ("month", rf"{_Y}[.,](?:(?P<m>\d\d)|(?P<october>1))(?:e0)?"),
         ("month", rf"(?:m?(?P<m>\d\d?)[-/ ]|(?P<m2>\d\d)\.){_Y}"),
         ("month", rf"{_Y}{_GAP}{_NAME}"),
         ("month", rf"{_NAME}[-/, ]*{_Y}"),

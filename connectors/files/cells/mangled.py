@@ -33,10 +33,10 @@ class Mangling:
                 "grouped": rf"[1-9]\d{{0,2}}([{mark}]\d{{3}}){{2,}}",
                 "decimal": rf"\d+[{mark}](\d\d?|\d{{4,}})|0[{mark}]\d+",
             }.items():
-                cells = text.filter(pc.match_substring_regex(text, f"^-?({pattern})$")).to_pylist()
+                cells = text.filter(pc.match_substring_regex(text, f"^-?({pattern})$"))
                 self._counts[mark, kind] += len(cells)
                 known = self._examples.get((mark, kind), "")
-                self._examples[mark, kind] = max([known, *cells], key=len)
+                self._examples[mark, kind] = max([known, *cells[:100].to_pylist()], key=len)
             grouped, sound = self._counts[mark, "grouped"], self._counts[mark, "decimal"]
             example = self._examples[mark, "grouped"]
             groups = example.count(mark) if grouped > 1 else 0

@@ -109,6 +109,7 @@ def _tables(
     elif start.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             if _WORKBOOK_PARTS & set(archive.namelist()):
+                workbook.check_extent(archive, name)
                 yield from workbook.tables_of(path, name, label, options)
                 return
             for member in archive.infolist():

@@ -1,5 +1,7 @@
 """Excel and OpenDocument workbooks, a table for each sheet."""
 
+import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,6 +10,8 @@ from connectors.files.options import ReadOptions, option
 from connectors.files.table import Block, Table, block_of, cell_text, head_rows
 
 _BLOCK_CELLS = 500_000
+_MOST_CELLS = 100_000_000
+_FILLED = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
 
 
 def tables_of(
@@ -39,6 +43,34 @@ def tables_of(
         raise InputError(
             f"{name} cannot be opened as a workbook ({error}). Save it again, without a password"
         ) from None
+
+
+def check_extent(archive: zipfile.ZipFile, name: str) -> None:
+    """calamine fills the whole span of a sheet, and ends the process if memory runs out."""
+    for member in archive.namelist():
+        if not member.startswith("xl/worksheets/"):
+            continue
+        with archive.open(member) as stream:
+            data = stream.read(4096)
+            said = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"', data)
+            if not said or _area(said[1], int(said[2])) <= _MOST_CELLS:
+                continue
+            # What it says of itself counts cells that are only formatted.
+            column, row = b"A", 1
+            while data:
+                for letters, digits in _FILLED.findall(data):
+                    column = max(column, letters, key=lambda text: (len(text), text))
+                    row = max(row, int(digits))
+                data = (more := stream.read(1 << 20)) and data[-200:] + more
+        if _area(column, row) > _MOST_CELLS:
+            raise InputError(
+                f"{name} has a sheet that reaches column {column.decode()} and row {row:,}, which "
+                f"is over {_MOST_CELLS:,} cells. Delete stray cells there, or save it as CSV"
+            )
+
+
+def _area(column: bytes, rows: int) -> int:
+    return rows * sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(column)))
 
 
 def _table(cells: list, name: str, label: tuple[str, str, str], notes: list[str]) -> Table:

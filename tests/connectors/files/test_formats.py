@@ -9,12 +9,12 @@ import sys
 import zipfile
 from datetime import date, datetime
 
-import openpyxl
 import pandas as pd
 import pytest
 
 from connectors.errors import InputError
 from connectors.files import read_groups
+from tests.connectors.files.conftest import workbook
 from tests.processes import ROOT, comove
 
 TEXT = "date,café,b\n2024-01-02,1.5,10\n2024-01-03,2.5,\n"
@@ -27,17 +27,6 @@ def zipped(**members):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for name, text in members.items():
             archive.writestr(f"{name}.csv", text)
-    return buffer.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
 

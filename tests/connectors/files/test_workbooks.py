@@ -2,8 +2,10 @@
 
 from datetime import date
 
+import openpyxl
 import pytest
 
+from connectors.errors import InputError
 from tests.connectors.files.conftest import workbook
 
 QUARTERS = [
@@ -69,6 +71,19 @@ def test_a_sheet_that_lists_the_series_is_not_data(read):
     listed = [["Series ID", "Start", "End", "Obs."], ["A1", start, end, 2], ["B2", start, end, 2]]
     data = [["Series ID", "A1", "B2"], [start, 1, 2], [end, 3, 4]]
     assert read(workbook(Index=listed, Data1=data)).series == ["A1", "B2"]
+
+
+def test_a_stray_cell_in_the_far_corner_is_refused_and_a_format_there_is_not(read, tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "far.xlsx"
+    book.active.append(["date", "a"])
+    book.active.append(["2024-01-13", 1])
+    book.active["XFD1048576"].number_format = "0.00"
+    book.save(path)
+    assert read(path).values == [1]
+    book.active["XFD1048576"] = "x"
+    book.save(path)
+    with pytest.raises(InputError, match="column XFD and row 1,048,576"):
+        read(path)
 
 
 def test_months_as_decimals_in_typed_cells(read):

@@ -120,6 +120,12 @@ def test_what_describes_a_price_is_left_out_and_other_series_stay(monitors):
     assert monitors(frame)["bubble"].series == ["Close", "gold"]
 
 
+def test_grades_that_keep_their_order_are_not_bars(monitors):
+    regular = walks(["regular"], "MS")["regular"]
+    frame = pd.DataFrame({"regular": regular, "plus": regular * 1.03, "super": regular * 1.06})
+    assert monitors(frame)["bubble"].series == list(frame)
+
+
 def test_tickers_that_read_like_fields_stay(monitors):
     names = ["LOW", "OPEN", "BID", *(f"T{k}" for k in range(30))]
     assert monitors(walks(names, "B"))["bubble"].series == names
