@@ -61,13 +61,12 @@ def planted() -> None:
         print(f"x{ratio:.3g}: {shares[0]:.1%} of {len(rows)} (plain rule {shares[1]:.1%})")
 
 
-def drift(clean: pd.DataFrame, faulty: pd.DataFrame, faults: list[tuple]) -> float:
+def drift(clean: pd.DataFrame, faulty: pd.DataFrame, faults: list[tuple]) -> str:
     """The largest move of an estimate that is no faulty series' own, over its 90% range."""
     shared = [name for name in clean if not name.endswith(tuple(name for _, name in faults))]
     ranges = clean[shared].quantile(0.95) - clean[shared].quantile(0.05)
     moves = ((faulty[shared] - clean[shared]).abs().max() / ranges)[ranges > 0]
-    print(moves.nlargest(4).round(2).to_dict())
-    return moves.max()
+    return f"{moves.max():.3g} in {moves.idxmax()}"
 
 
 def models() -> None:
@@ -81,7 +80,7 @@ def models() -> None:
         on, off = (markets.harm(clean.forecasts, run.forecasts, faults) for run in (guarded, bare))
         named = markets.opened(guarded.alerts, "bad-tick") == faults
         drifts = [drift(clean.states, run.states, faults) for run in (guarded, bare)]
-        print(f"{kind}: estimates {drifts[0]:.3f} (guard off {drifts[1]:.3g}), forecasts", end=" ")
+        print(f"{kind}: estimates {drifts[0]} (guard off {drifts[1]}), forecasts", end=" ")
         print(f"{on.max():.3f} (guard off {off.max():.3g}), alerts as due: {named}")
 
 

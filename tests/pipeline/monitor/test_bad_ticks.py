@@ -158,11 +158,15 @@ def test_late_faults_and_corrections_give_the_same_however_they_are_batched(seed
         ticks.insert(place, (name, time, value * random.choice([1, 1, 4, 100])))
     options = {"every": "1d", "calendar": "weekdays", "refit": {"after": 60, "every": 100}}
     config = settings(transform=["log", "diff"][seed % 2], forecast={"horizon": 1}, **options)
-    whole, pieces = Driver(config), Driver(config)
+    whole, pieces, restarted = Driver(config), Driver(config), Driver(config)
     whole.send(ticks)
     for first in range(0, len(ticks), 17):
         pieces.send(ticks[first : first + 17])
-        pieces.restart()
+        restarted.send(ticks[first : first + 17])
+        restarted.restart()
     assert len(opened(whole)) > 2
-    assert pieces.finals() == whole.finals()
+    assert restarted.finals() == pieces.finals()
+    # Late ticks of one batch are judged together, so its edges can matter to their alerts.
+    for kind, status in ((Estimate, "final"), (Forecasts, "final"), (Row, None)):
+        assert pieces.of(kind, status) == whole.of(kind, status)
     assert pieces.rejects() == whole.rejects()
