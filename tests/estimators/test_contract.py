@@ -19,6 +19,10 @@ CASES = [
     for case in importlib.import_module(f"tests.estimators.{kind.replace('-', '_')}.cases").CASES
 ]
 LIVE_ROWS = 30
+HORIZONS = (1, 6)
+LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+TIE = 1.02
+"""A ratio of losses below this is a tie: the model's parameters are estimated too."""
 
 
 @pytest.fixture(scope="module", params=CASES, ids=lambda case: f"{case.model.kind}-{case.name}")
@@ -49,6 +53,36 @@ def ragged(frame):
     rows[np.random.default_rng(0).random(rows.shape) < 0.15] = np.nan
     rows[7] = np.nan
     return rows
+
+
+@pytest.fixture(scope="module")
+def losses(case):
+    """By horizon: the pinball loss of the model, a random walk and an AR(1), over two panels."""
+    rows, found = 2 * case.rows, {horizon: [] for horizon in HORIZONS}
+    for seed in (5, 6):
+        panel = case.model.simulate(rows + 200, len(case.order), seed=seed)
+        live, values, ours = case.model.fit(panel.iloc[:rows]).filter(), panel.to_numpy(), []
+        origins = np.arange(rows - 1, len(values) - max(HORIZONS), 2)
+        for origin in origins:
+            ours.append(live.forecast(max(HORIZONS)).quantiles(LEVELS))
+            live.advance(values[origin + 1 : origin + 3])
+        for horizon in HORIZONS:
+            rivals = baseline_quantiles(values[:rows], values[origins], horizon)
+            quantiles = [np.array(ours)[:, :, horizon - 1], *rivals]
+            misses = values[origins + horizon, None] - np.array(quantiles)
+            loss = (misses * (LEVELS[:, None] - (misses < 0))).mean(axis=(1, 2))
+            found[horizon].append(loss / loss[1])  # so that each series counts alike
+    return {horizon: np.mean(each, axis=(0, 2)) for horizon, each in found.items()}
+
+
+def baseline_quantiles(past, lasts, horizon):
+    """Of a random walk and an AR(1), by origin, level and series, from their own past errors."""
+    slopes, intercepts = np.transpose([np.polyfit(x[:-1], x[1:], 1) for x in past.T])
+    for slope, intercept in ((1.0, 0.0), (slopes, intercepts)):
+        fitted, ahead = past[:-horizon], lasts
+        for _ in range(horizon):
+            fitted, ahead = intercept + slope * fitted, intercept + slope * ahead
+        yield ahead[:, None] + np.quantile(past[horizon:] - fitted, LEVELS, axis=0)
 
 
 def through_json(data):
@@ -195,6 +229,12 @@ def test_one_step_intervals_cover_the_models_own_data(case):
         covered.append((low < row) & (row < high))
         live.update(row)
     assert 0.82 < np.mean(covered) < 0.97
+
+
+@pytest.mark.parametrize("horizon", HORIZONS)
+def test_forecasts_beat_or_tie_the_baselines_on_the_models_own_data(losses, horizon):
+    model, *baselines = losses[horizon]
+    assert model / min(baselines) < TIE
 
 
 def test_reordering_series_reorders_forecasts(case, fit, past):
