@@ -57,9 +57,9 @@ def ragged(frame):
 
 @pytest.fixture(scope="module")
 def losses(case):
-    """By horizon: the pinball loss of the model, a random walk and an AR(1), over two panels."""
+    """By horizon: the pinball loss of the model, a random walk and an AR(1), over four panels."""
     rows, found = 2 * case.rows, {horizon: [] for horizon in HORIZONS}
-    for seed in (5, 6):
+    for seed in range(5, 9):
         panel = case.model.simulate(rows + 200, len(case.order), seed=seed)
         live, values, ours = case.model.fit(panel.iloc[:rows]).filter(), panel.to_numpy(), []
         origins = np.arange(rows - 1, len(values) - max(HORIZONS), 2)
