@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 from kafka import TopicPartition
 
 from connectors.errors import InputError, OperationError
+from connectors.kafka.assignor import active_configs
 from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.reading import read_to_end
-from connectors.kafka.state import read_state
+from connectors.kafka.state import StatePartition
 from connectors.kafka.survey import Offsets, Survey, describe_group, take_survey
 from connectors.kafka.topics import JOURNAL, STATE, check_own_topics, partition_of
 from connectors.messages import OUTPUTS
 from connectors.stored import by_monitor
 from pipeline.config import Config
+from pipeline.live.admission import digests_of
+from pipeline.live.bookmarks import read_whole_state, refuse_lost_state
 from pipeline.monitor import Monitor, MonitorStatus
 from pipeline.routing import absent_series
 
@@ -42,6 +45,7 @@ def read_status(config: Config, cluster: Cluster) -> Status:
     _check_topics(status, cluster)
     _measure_lag(status, config, cluster)
     _read_monitors(status, config, cluster)
+    _compare_configs(status, config, cluster)
     _check_progress(status, cluster)
     return status
 
@@ -89,9 +93,12 @@ def _read_monitors(status: Status, config: Config, cluster: Cluster) -> None:
     count = status.survey.own[STATE].partitions if STATE in status.survey.own else 0
     for number in range(count):  # one at a time, since state may be large
         try:
-            stored = read_state(cluster, [number])[number][1]
-        except OperationError as error:
-            status.problems.append(str(error))
+            if status.hosts:
+                stored = _last_commit(cluster, number)
+            else:
+                stored = _as_a_start_finds_it(status.survey, config, cluster, number)
+        except (InputError, OperationError) as error:
+            status.problems += [] if str(error) in status.problems else [str(error)]
             continue
         for name, state in by_monitor(stored).items():
             if name not in config.monitors:
@@ -103,6 +110,31 @@ def _read_monitors(status: Status, config: Config, cluster: Cluster) -> None:
                 _read_monitor(status, config, name, state)
 
 
+def _last_commit(cluster: Cluster, number: int) -> dict[str, bytes]:
+    """While a process writes, a read may end inside a commit. Each commit ends in a bookmark."""
+    whole: dict[bytes, bytes | None] = {}
+    begun: dict[bytes, bytes | None] = {}
+    for record in read_to_end(cluster, [TopicPartition(cluster.topic(STATE), number)]):
+        begun[record.key or b""] = record.value
+        if record.key == b"bookmark#0":
+            whole |= begun
+            begun.clear()
+    pieces = {key: piece for key, piece in whole.items() if piece is not None}
+    return StatePartition(cluster, number).join(pieces)
+
+
+def _as_a_start_finds_it(
+    survey: Survey, config: Config, cluster: Cluster, number: int
+) -> dict[str, bytes]:
+    count = survey.own[STATE].partitions
+    stored = read_whole_state(cluster, [number], count, lambda _: None)[number][1]
+    if "bookmark" not in stored:
+        names = [name for name in config.monitors if partition_of(name, count) == number]
+        unmarked = {TopicPartition(cluster.topic(JOURNAL), number): names}
+        refuse_lost_state(cluster, unmarked, survey.groups["monitor"].offsets.get)
+    return stored
+
+
 def _read_monitor(status: Status, config: Config, name: str, state: dict[str, bytes]) -> None:
     try:
         found = status.monitors[name] = Monitor(name, config.monitors[name], state).status()
@@ -110,11 +142,27 @@ def _read_monitor(status: Status, config: Config, name: str, state: dict[str, by
         status.problems.append(f"monitor {name} cannot start: {error}")
         return
     status.notes += absent_series(name, config.monitors[name], set(found.series))
+    if lagging := ", ".join(found.lagging_partitions):
+        status.notes.append(f"the next row of monitor {name} waits for input partition {lagging}")
     if found.fit_failures:
         fits = "fit" if found.fit_failures == 1 else f"{found.fit_failures} fits"
         status.problems.append(f"the last {fits} of monitor {name} failed: {found.last_failure}")
     for number in found.overdue_fits:
         status.problems.append(f"monitor {name} runs on an old fit, since fit {number} is late")
+
+
+def _compare_configs(status: Status, config: Config, cluster: Cluster) -> None:
+    if not status.hosts:
+        return
+    with using(cluster.admin()) as admin:
+        active = active_configs(admin, [cluster.topic("monitor")])
+    ours = digests_of(config)
+    # The first release does not say what its config is.
+    theirs = next(filter(None, active or ()), ours)
+    if keys := sorted(k for k in ours.keys() | theirs.keys() if ours.get(k) != theirs.get(k)):
+        status.problems.append(
+            f"the running processes differ from this config in {', '.join(keys)}"
+        )
 
 
 def _check_progress(status: Status, cluster: Cluster) -> None:

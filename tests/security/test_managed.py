@@ -22,6 +22,7 @@ from connectors.kafka.failures import is_refusal
 from connectors.kafka.login import login_options
 from connectors.kafka.topics import create_topics
 from pipeline.config import load_config
+from pipeline.live.transfer import tail
 from tests.processes import comove, wait_for
 from tests.security.configs import write_config, write_ticks
 from tests.security.managed import SECRET, ManagedBroker, TokenEndpoint, make_token
@@ -108,7 +109,8 @@ def test_a_run_by_oauth_under_a_topic_policy_and_event_hubs_limits(
             producer.send("cloud-ticks", json.dumps(ticks, separators=",:").encode()).get(60)
     done = comove("run", path, "--until-idle", "--flush")
     assert "Routed 45,120 ticks" in done.stdout
-    assert "10 estimates" in done.stdout
+    estimates = tail(load_config(path), "estimates", from_start=True, until_idle=True)
+    assert [json.loads(record.value)["status"] for record in estimates].count("final") == 10
     assert "WARNING" not in done.stderr
 
     admin = AdminClient({"bootstrap.servers": managed.servers})

@@ -8,7 +8,10 @@ from confluent_kafka.admin import NewTopic
 from typer.testing import CliRunner
 
 from connectors.errors import InputError, OperationError
+from pipeline.admin.status import _last_commit
 from pipeline.cli.app import app
+from pipeline.config import load_config
+from pipeline.live.service import cluster_of
 from tests.deployment import QUIET, Deployment, monitor, panel, ticks_of
 from tests.processes import comove, wait_for
 
@@ -85,10 +88,12 @@ def test_one_monitor_is_reset_but_not_while_a_process_runs(deployment):
     for flags in ([], ["--monitor", "a"]):
         with pytest.raises(OperationError, match=r"running on 127\.0\.0\.1: stop every process"):
             command(deployment, "reset", "--yes", *flags)
-    assert process.stop() == 0
-
+    assert cells(printed, "ab")[-2] == "9"
     deployment.config["monitors"]["a"]["every"] = "1w"
     deployment.save()
+    assert "differ from this config in monitors.a.\n" in command(deployment, "status", code=1)
+    assert process.stop() == 0
+
     assert "Problem: monitor a cannot start" in command(deployment, "status", code=1)
     with pytest.raises(InputError, match="'c' is not one of a, ab"):
         command(deployment, "reset", "--monitor", "c", "--yes")
@@ -104,6 +109,29 @@ def test_one_monitor_is_reset_but_not_while_a_process_runs(deployment):
     assert "monitor ab has state but is not in this config" in command(deployment, "status", code=3)
     command(deployment, "reset", "--monitor", "ab", "--yes")
     assert "monitor ab" not in command(deployment, "status", code=3)
+
+
+def test_lost_state_is_named_and_a_reset_lets_it_start_again(deployment):
+    deployment.send(ticks_of(PANEL[:5]))
+    deployment.catch_up()
+    state = f"{deployment.name}.state"
+    deployment.admin.delete_topics([state])[state].result(60)
+    wait_for(lambda: state not in deployment.admin.list_topics(timeout=60).topics)
+    assert f"or an ACL hides them: {state}" in command(deployment, "status", code=1)
+    make_topic(deployment, "state", config={"cleanup.policy": "compact"})
+    assert f"the state in topic {state} is gone" in command(deployment, "status", code=1)
+    command(deployment, "reset", "--yes")
+    deployment.catch_up()
+    assert len(deployment.finals()["rows"]["a"]) == 4
+
+
+def test_a_commit_that_is_read_only_in_part_is_left_out(deployment):
+    make_topic(deployment, "state", config={"cleanup.policy": "compact"})
+    for key, value in [("a", b"1"), ("bookmark", b"1"), ("a", b"2"), ("b", b"2")]:
+        deployment.producer.produce(f"{deployment.name}.state", value, f"{key}#0")
+    deployment.send([])
+    cluster = cluster_of(load_config(deployment.path))
+    assert _last_commit(cluster, 0) == {"a": b"1", "bookmark": b"1"}
 
 
 def test_topics_that_stop_a_start_are_named_and_a_reset_removes_them(deployment):
