@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Experts:
         slots = np.zeros(1 if pattern is None else len(pattern), SLOT)
         slots["factor"] = 1 if pattern is None else pattern
         slots["follows_pause"] = slots["factor"] > 1
-        self._state = {
+        self._state: dict[str, Any] = {
             "series": np.zeros(series, SERIES),
             "regressions": np.zeros(series, REGRESSION),
             "growth": np.ones((series, steps, EXPERTS)),

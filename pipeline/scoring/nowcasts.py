@@ -49,7 +49,9 @@ def _by_lead(
     # A baseline that is asked before the last value is out has two steps to go.
     simple = baselines(values, 2)
     rivals = [(r.mean, recalibrated(r.quantiles, values)) for r in (simple.random_walk, simple.ar1)]
-    items = items.sort_values("as_of", kind="stable")
+    # In a file without release times a value is out before its period ends, and is never nowcast.
+    overdue = items["target"].isin(items["target"][items["horizon"] <= 0])
+    items = items[overdue].sort_values("as_of", kind="stable")
     items["period"] = periods.get_indexer(items["target"])
     for days in (LEADS * _length(periods)).round(3).tolist():
         limit = releases - days * _DAY

@@ -128,3 +128,22 @@ def test_nowcasts_are_scored_by_the_time_left_to_the_release(tmp_path):
     ]
     assert rmse["outcomes"][30] == len(errors)
     assert rmse["model"][30] == pytest.approx(np.sqrt(np.mean(np.square(errors))))
+
+
+@pytest.mark.parametrize(("every", "freq", "transform"), [("1d", "B", "log"), ("1w", "W", "level")])
+def test_a_monthly_mean_is_nowcast_from_faster_rows(every, freq, transform):
+    times = pd.date_range("2010-01-04", "2014-12-31", freq=freq, tz="UTC")
+    rng = np.random.default_rng(0)
+    common = pd.Series(100 + 0.3 * rng.normal(size=len(times)).cumsum(), times)
+    means = common.resample("MS").mean()
+    entries = [(name, t, v + 0.05 * rng.normal(), t) for t, v in common.items() for name in "abc"]
+    entries += [("q", t, v, t + pd.DateOffset(months=1, days=10)) for t, v in means.items()]
+    options = {"every": every, "grace": "3w", "transform": transform, "provisional": False}
+    options |= {"overrides": {"q": {"every": "1mo"}}, "refit": {"after": len(times) - 60}}
+    driver = Driver(settings(**OPTIONS | options), replay=True)
+    driver.send(sorted(entries, key=lambda entry: entry[3]))
+    items = to_table("forecasts", driver.of(Forecasts)).to_pandas()
+    items = items[(items["series"] == "q") & (items["weight"] == 0) & (items["horizon"] == 1)]
+    truth = means.asof(pd.DatetimeIndex(items["target"])).to_numpy()
+    assert len(items) >= 1
+    assert np.abs(items["mean"] - truth).mean() < 0.5 * means.diff().abs().mean()
