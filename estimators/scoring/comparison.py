@@ -59,21 +59,27 @@ class Comparison:
         self._outcomes: dict[int, np.ndarray] = {}
 
     def add(
-        self, names: Sequence[str], values: Array, model: Predictions, breaks: Array | None = None
+        self, names: Sequence[str], values: Array, model: Predictions, rescaled: Array | None = None
     ) -> list[Score]:
-        """Each series' scores. No forecast counts that reaches across a row marked in `breaks`."""
+        """Each series' scores. `rescaled` has new quotes over old where a split takes effect.
+
+        It is NaN elsewhere. No forecast counts that reaches across a split.
+        """
         rows, horizons, _ = model.mean.shape
-        simple, found = baselines(values, horizons, self._first), list[Score]()
+        rescaled = np.full(values.shape, np.nan) if rescaled is None else rescaled
+        spells, found = np.isfinite(rescaled).cumsum(axis=0), list[Score]()
+        # The baselines get prices adjusted for splits, as the model does. Returns need none.
+        gains = np.where((values <= 0).any(axis=0), 1, np.nancumprod(rescaled, axis=0))
+        simple, back = baselines(values / gains, horizons, self._first), gains[:, np.newaxis]
         rivals = [
-            Predictions(rival.mean, recalibrated(rival.quantiles, values))
+            Predictions(rival.mean * back, recalibrated(rival.quantiles, values / gains) * back)
             for rival in (simple.random_walk, simple.ar1)
         ]
-        spells = np.zeros(values.shape) if breaks is None else breaks.cumsum(axis=0)
         for horizon in range(1, min(horizons, rows - 1) + 1):
             made = np.s_[..., :-horizon, horizon - 1, :]
             counted = self._counted[horizon:, np.newaxis] & (spells[horizon:] == spells[:-horizon])
             outcome = np.where(counted, values[horizon:], np.nan)
-            last, band = simple.random_walk.mean[made], simple.band[made]
+            last, band = rivals[0].mean[made], simple.band[made] * gains[:-horizon]
             losses = [
                 measures(said.mean[made], said.quantiles[made], outcome, last - band, last + band)
                 for said in (model, *rivals)

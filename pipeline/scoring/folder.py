@@ -77,8 +77,8 @@ def _score(outputs: Outputs, counted: np.ndarray) -> Iterator[Score]:
     step = max(1, MOST_ITEMS // (len(outputs.times) * outputs.horizon))
     for first in range(0, len(outputs.series), step):
         names = outputs.series[first : first + step]
-        values, breaks = outputs.values(names)
-        yield from comparison.add(names, values, outputs.predictions(names), breaks)
+        values, rescaled = outputs.values(names)
+        yield from comparison.add(names, values, outputs.predictions(names), rescaled)
     yield from comparison.together()
 
 

@@ -51,20 +51,16 @@ class Outputs:
         self.times = pd.to_datetime(self._times, utc=True)
         self.first_forecast = int(self._times.searchsorted(_sorted(made)[:1]).sum())
 
-    def values(self, names: list[str]) -> tuple[Array, np.ndarray]:
-        """Row by series: the values that were not held out, and where a series was rescaled."""
-        values = np.full((len(self.times), len(names)), np.nan)
-        breaks, columns = (
-            np.zeros(values.shape, bool),
-            ["time", "series", "value", "held", "rescaled"],
-        )
-        for batch in scan_output(
-            self.folder, "rows", columns, [*self._rows, ("series", "in", names)]
-        ):
+    def values(self, names: list[str]) -> tuple[Array, Array]:
+        """Row by series: the values that were not held out, and `rescaled`. NaN for none."""
+        values, rescaled = np.full((2, len(self.times), len(names)), np.nan)
+        columns = ["time", "series", "value", "held", "rescaled"]
+        filters = [*self._rows, ("series", "in", names)]
+        for batch in scan_output(self.folder, "rows", columns, filters):
             cells, held = self._cells(batch, names), batch["held"].fill_null(False)
             values[cells] = _array(pc.if_else(held, None, batch["value"]))
-            breaks[cells] = _array(batch["rescaled"].is_valid())
-        return values, breaks
+            rescaled[cells] = _array(batch["rescaled"])
+        return values, rescaled
 
     def predictions(self, names: list[str]) -> Predictions:
         model = Predictions.blank(len(self.times), self.horizon, len(names))

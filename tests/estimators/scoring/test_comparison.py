@@ -4,7 +4,7 @@ from scipy import stats
 
 from estimators.calibration import LEVELS
 from estimators.scoring.baselines import Predictions
-from estimators.scoring.comparison import compare
+from estimators.scoring.comparison import Comparison, compare
 
 ROWS = 600
 
@@ -70,3 +70,18 @@ def test_a_series_that_never_moves_stays_out_of_the_pool():
     assert found[None, "mae"].model == pytest.approx(
         found["a", "mae"].model / found["a", "mae"].random_walk
     )
+
+
+def test_a_split_does_not_handicap_the_baselines():
+    values, model = informed()
+    gains, rescaled = np.where(np.arange(ROWS) < 300, 1, 0.5)[:, None], values * np.nan
+    rescaled[300] = 0.5
+
+    def later(gains, rescaled):
+        said = Predictions(*((a + 1000) * gains[..., None] for a in (model.mean, model.quantiles)))
+        found = Comparison(np.arange(ROWS) > 300, 50).add(
+            "ab", (values + 1000) * gains, said, rescaled
+        )
+        return np.array([[s.model, s.random_walk, s.ar1] for s in found if s.measure == "pinball"])
+
+    np.testing.assert_allclose(later(gains, rescaled), later(np.ones((ROWS, 1)), None) / 2)
