@@ -1,4 +1,4 @@
-"""MultilevelFactor's figures: python -m benchmarks.multilevel_factor [forecasts coverage fred]."""
+"""MultilevelFactor's figures: python -m benchmarks.multilevel_factor [PART ...]."""
 
 import argparse
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from msgspec.structs import replace
 
 from benchmarks.parts import REFERENCE, chosen
 from estimators.core.compiled import Array
@@ -137,15 +138,30 @@ def expanding_run(model: MultilevelFactor, panel: pd.DataFrame, every: int = 12)
     return {"refused": refused, "covered": np.mean(covered), "squares": squares, **raised}
 
 
+def crises(model: MultilevelFactor, panel: pd.DataFrame) -> pd.Series:
+    """The common factor under the fit of the year before, and what 2020 does to a fit."""
+    fits = {year: model.fit(panel.loc[:year]) for year in ("2007", "2019", "2022")}
+    found = {}
+    for year, month in (("2007", "2008-01"), ("2007", "2008-02"), ("2019", "2020-04")):
+        found[month] = fits[year].apply(panel).states.loc[f"{month}-01", "factor.common"]
+    for year in ("2019", "2022"):
+        found[f"R² of payrolls to {year}"] = fits[year].r_squared().loc["PAYEMS", "total"]
+    return pd.Series(found)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100, help="coverage takes four times as many")
     parser.add_argument("--every", type=int, default=10, help="windows between refits; paper: 1")
-    arguments = chosen(parser, ["forecasts", "coverage", "fred"])
+    arguments = chosen(parser, ["forecasts", "coverage", "fred", "crises"])
     if "forecasts" in arguments.parts:
         print(forecast_ratios(arguments.runs, arguments.every).round(3))
     if "coverage" in arguments.parts:
         print(f"Coverage: {coverage(4 * arguments.runs).round(3).to_dict()}")
+    if "crises" in arguments.parts:
+        model, panel = fred_md(REFERENCE)
+        both = {f"robust={on}": crises(replace(model, robust=on), panel) for on in (True, False)}
+        print(pd.DataFrame(both).round(2))
     if "fred" in arguments.parts:
         run = expanding_run(*fred_md(REFERENCE))
         print(f"{len(run['squares'])} rows, {run['refused']} fits refused")

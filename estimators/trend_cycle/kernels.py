@@ -87,8 +87,10 @@ def _widen(
     """Set one row's `widths` from its one-step errors, and return the width of its shocks.
 
     A row whose scale is beyond `bound` has its shocks and all its noise widened alike. That leaves
-    the gain as it is, so the move shows in full but weighs little on a fit. A cell that is then
-    still beyond `bound` standard deviations gets the noise that puts it there.
+    the gain as it is, so the move shows in full but weighs little on a fit. A cell beyond `bound`
+    standard deviations gets the noise that puts it there. In a wild row that bound rises faster
+    than the width: a collapse hits series very unevenly, and a fall that is discounted more than
+    its rebound would leave the levels too high.
     """
     count, m = design.shape
     spread, work = np.zeros((1, count, m))[0], np.zeros((1, 3, count))[0]
@@ -103,7 +105,7 @@ def _widen(
     scale = min(row_scale(ordered), WIDEST_ROW)
     width = min(scale, max(1.0, (scale / bound) ** 2))
     for i in range(count):
-        excess = sizes[i] / (bound * width)
+        excess = sizes[i] / (bound * width**1.5)
         widths[i] = width
         if excess > 1:
             widths[i] *= math.sqrt(1 + variances[i] * (excess * excess - 1))

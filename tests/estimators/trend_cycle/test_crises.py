@@ -80,7 +80,7 @@ def test_2020_shows_and_does_not_rewrite_the_gap(us, reference):
     before = model.fit(panel[:"2019"])
     after = model.fit(panel, start=before)
     for each in (before.apply(panel), after):
-        assert each.states[GAP].diff()["2020-04-01"] < -4
+        assert_allclose(each.states[GAP]["2020-04":"2020-10"], cbo["2020-04":"2020-10"], atol=2)
     old, new = before.smoothed[GAP], after.smoothed[GAP][:"2019"]
     assert np.sqrt(np.mean((new - old) ** 2)) < 0.4 * old.std()
     assert new.corr(cbo) > 0.83
