@@ -9,6 +9,7 @@ from pipeline.config.schema import MonitorConfig
 from pipeline.monitor.rows import retention
 from pipeline.monitor.rows.assembler import Assembler
 from pipeline.monitor.rows.blocks import (
+    BadTick,
     ChangedRows,
     History,
     LateBadTicks,
@@ -84,6 +85,10 @@ class RowStage:
         """Changes are not stored, so those of final rows must be handed on before a commit."""
         if self._reader.changes.since < self._oldest_open():
             yield self._changed()
+
+    def bad_ticks(self, rows: int) -> list[BadTick]:
+        """Those in the first `rows` rows."""
+        return self._guarded.rows(0, rows).bad_ticks
 
     def history(self) -> History:
         return History(**self._preparer.fields(0, self._table.count), final=self._table.final)

@@ -4,7 +4,8 @@ import pytest
 
 from connectors.messages import Alert, Estimate, FitReport, Forecasts, Row
 from pipeline.monitor.rows import retention
-from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
+from pipeline.monitor.whole import window_of
+from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings, ticks_of
 
 CLEAN = panel(110)
 DAY = CLEAN.index[90]
@@ -120,6 +121,12 @@ def test_a_bad_tick_that_comes_late_is_reported_once_and_at_once():
     driver.restart()
     driver.send([("b", CLEAN.index[80], CLEAN["b"].iloc[80] + 1)])
     assert [(alert.subject, alert.time) for alert in opened(driver)] == [("a", DAY)]
+
+
+def test_a_single_fit_says_what_it_leaves_out():
+    window, rejects = window_of("m", settings(), [ticks_of(entries_of(scaled(100)))], None)
+    assert window.frame()["a"].isna().sum() == 1
+    assert ["is held out" in reject.reason for reject in rejects] == [True]
 
 
 def test_limits_hold_with_the_guard_off():
