@@ -11,7 +11,8 @@ MEDIAN_SIZE = 0.6745
 QUORUM = 5
 """A row of fewer values is filled up with ordinary ones, so one early release is not a panel."""
 ROUNDS = 500
-LUMPY = 0.1
+LUMPY = 0.2
+"""With fewer values than this share off the median, clipping could shrink a spread to nothing."""
 
 
 def huber(values: Array, bound: float) -> tuple[Array, Array]:

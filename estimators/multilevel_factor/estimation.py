@@ -31,7 +31,7 @@ def estimate(model: Any, panel: pd.DataFrame, seed: int) -> MultilevelFactorFit:
     scales = spreads if model.standardize else np.ones(count)
     units = {"centres": centres, "scales": scales, "spreads": spreads / scales, "bound": bound}
     # No estimate depends on a unit that all series share, and tolerances should not either.
-    values = np.nan_to_num((clipped - centres) / scales) / units["spreads"].mean()
+    values = np.nan_to_num((clipped - centres) / scales) / (spreads / scales).mean()
     observed = dense(~np.isnan(rows))
 
     weights = 1 / (np.bincount(group)[group] * len(names))

@@ -61,7 +61,7 @@ def trend_root(trends: Array, widths: Array) -> float:
     rows = np.arange(1, len(trends))
     past = np.column_stack([trends[:-1], np.ones(len(rows)), rows / len(rows)])
     spreads = widths[1:, np.newaxis]
-    return largest_root(np.linalg.lstsq(past / spreads, trends[1:] / spreads)[0][:-2].T)
+    return largest_root(dense(np.linalg.lstsq(past / spreads, trends[1:] / spreads)[0][:-2].T))
 
 
 def separation(factors: Array, widths: Array, trends: int) -> dict[str, float]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.core.checks import DataError
-from estimators.core.compiled import Array
+from estimators.core.compiled import Array, dense
 
 DRAWS = 5000
 MATRIX_SIZE = 200
@@ -29,7 +29,7 @@ def onatski_test(changes: Array, most: int, frequencies: int) -> pd.DataFrame:
             f"a test of up to {most} shocks needs {most + 2} series and as many frequencies, and "
             f"has {transforms.shape[1]} and {len(transforms)}: lower `most`"
         )
-    ratios = _gap_ratios(np.linalg.svd(transforms, compute_uv=False)[: most + 2] ** 2)
+    ratios = _gap_ratios(dense(np.linalg.svd(transforms, compute_uv=False)[: most + 2] ** 2))
     statistics = np.maximum.accumulate(ratios[::-1])[::-1]
     beyond = _null_statistics()[:, most - 1 :: -1] >= statistics
     table = {"statistic": statistics, "p": (1 + beyond.sum(axis=0)) / (1 + DRAWS)}

@@ -67,6 +67,27 @@ def test_the_fit_stays_as_it_was(panel, fit, spoil):
     )
 
 
+@pytest.mark.filterwarnings("ignore::estimators.ConvergenceWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_odd_panels_fit_and_their_filters_stay_finite(seed):
+    rng = np.random.default_rng(seed)
+    rows, count = rng.integers(80, 140), rng.integers(1, 9)
+    steps = rng.standard_t(2, (rows + 30, count)) + rng.standard_t(2, (rows + 30, 1))
+    steps[:, 0] *= rng.random(rows + 30) < rng.uniform(0.08, 0.4)  # a rate that seldom moves
+    values = steps.cumsum(axis=0)
+    values[rng.random(values.shape) < 0.05] = np.nan
+    if seed % 3 == 0 and count > 1:
+        values[np.arange(rows + 30) % 3 > 0, -1] = np.nan
+        values[::3, -1] = steps[:, -1].cumsum()[::3]
+    values[rows + 5], values[rows + 9, 0] = 1e12, -1e200
+    panel = pd.DataFrame(values).add_prefix("s")
+    model = TrendCycle(max_iterations=20)
+    fit = model.fit(panel.iloc[: rows + 2], start=model.fit(panel.iloc[:rows]))
+    whole = fit.apply(panel)
+    assert np.isfinite([whole.states, whole.smoothed]).all()
+    assert (np.diff(whole.filter().forecast(3).quantiles([0.1, 0.9]), axis=0) > 0).all()
+
+
 def test_output_and_its_gap_fall_in_the_last_quarter_of_2008(us):
     model, panel = us
     moves = model.fit(panel[:"2007"]).apply(panel).states.diff().loc["2008-10-01"]
