@@ -1,23 +1,27 @@
 """Ten million ticks through Kafka with a rolling window: python -m benchmarks.soak [MILLIONS]
 
 Prints as it goes the process's memory, the state topic's size and what restoring it would cost.
+Kafka's timers are cut to seconds, so the topics are compacted and expire many times over.
 """
 
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 
-from connectors.kafka.state import read_state
 from connectors.stored import by_monitor
 from pipeline.config import load_config
+from pipeline.live.bookmarks import read_whole_state
 from pipeline.live.service import cluster_of
 from pipeline.monitor import Monitor
 from tests.deployment import Deployment
+from tests.faults.brokers import SHORT_TIMERS, SHORT_TOPIC_TIMERS
 from tests.processes import Broker, resident_megabytes
 
 MONITORS, WIDTH, TICKS_A_ROW = 2, 10, 20
@@ -27,11 +31,20 @@ MILLION = 10**6
 def restore_seconds(deployment: Deployment) -> float:
     """The processor time of what a restart does: read the state topic, and rebuild the monitors."""
     config, start = load_config(deployment.path), time.process_time()
-    states = read_state(cluster_of(config), list(range(config.kafka.partitions)))
+    shards = config.kafka.partitions
+    states = read_whole_state(cluster_of(config), list(range(shards)), shards, lambda share: None)
     for _, stored in states.values():
         for name, state in by_monitor(stored).items():
             assert Monitor(name, config.monitors[name], state).fit
     return time.process_time() - start
+
+
+def megabytes(segments: Iterable[Path]) -> float:
+    total = 0
+    for segment in segments:
+        with suppress(FileNotFoundError):  # the cleaner is at work
+            total += segment.stat().st_size
+    return total / 2**20
 
 
 def main(millions: int = 10) -> None:
@@ -47,9 +60,11 @@ def main(millions: int = 10) -> None:
     rng, level, seconds = np.random.default_rng(0), 100.0, MILLION // len(names)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        Broker(folder := Path(scratch)) as broker,
+        Broker(folder := Path(scratch), settings=SHORT_TIMERS) as broker,
         Deployment(folder, broker.servers, 1, monitors) as deployment,
     ):
+        deployment.config["kafka"]["topic_settings"] = SHORT_TOPIC_TIMERS
+        deployment.save()
         process = deployment.start()
         print("| Ticks | Memory | With Dask's worker | State topic | Restoring |")
         print("|---|---|---|---|---|")
@@ -71,7 +86,7 @@ def main(millions: int = 10) -> None:
                 *(c.pid for c in psutil.Process(process.popen.pid).children(True)),
             ]
             sizes = [resident_megabytes(pid) for pid in family]
-            state = sum(f.stat().st_size for f in folder.glob("data/*.state-*/*.log")) / 2**20
+            state = megabytes(folder.glob("data/*.state-*/*.log"))
             cells = " | ".join(f"{size:.0f} MB" for size in (sizes[0], sum(sizes), state))
             restoring = restore_seconds(deployment)
             print(f"| {million + 1} million | {cells} | {restoring:.1f} s |", flush=True)

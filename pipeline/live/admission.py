@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 VACANCY_SECONDS = 10
 """How long the other config must be gone. A loop that restarts leaves its group briefly."""
-FINITE_RUN_SECONDS = 30
+FINITE_RUN_SECONDS = 50
 """How long a run that should end by itself stands by. It outlasts the session of a dead process."""
 
 

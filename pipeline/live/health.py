@@ -85,7 +85,11 @@ class LoopHealth:
         recent = self._relapses and time.monotonic() - self._relapses[-1] < STUCK_SECONDS
         if self.error and (self.recovering or recent):
             return self.error
-        return "it waits for the broker" if self.working else "it waits for its group or its state"
+        return (
+            "a step takes long, in computing or in waiting for the broker"
+            if self.working
+            else "it waits for its group or its state"
+        )
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-from tests.deployment import QUIET
+from tests.deployment import QUICK
 from tests.processes import Broker, wait_for
 
 SHORT_TIMERS = {
@@ -29,7 +30,7 @@ SHORT_TIMERS = {
 
 SHORT_TOPIC_TIMERS = {
     "state": {"segment.ms": 2000, "delete.retention.ms": 2000},
-    "journal": {"segment.ms": 5000, "retention.ms": 90_000},
+    "journal": {"segment.ms": 5000, "retention.ms": 180_000},
 }
 """For a config's `kafka.topic_settings`. The journal must outlast the longest outage of a run."""
 
@@ -68,11 +69,19 @@ class ThreeBrokers(ExitStack):
             self.close()
             raise
 
+    def restart(self, brokers):
+        """Start those that have ended, together."""
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(Broker.start, brokers))
+
     def await_in_sync(self):
-        admin = AdminClient({"bootstrap.servers": self.servers} | QUIET)
+        admin = AdminClient({"bootstrap.servers": self.servers} | QUICK)
 
         def in_sync():
-            cluster = admin.list_topics(timeout=60)
+            try:
+                cluster = admin.list_topics(timeout=10)
+            except KafkaException:
+                return False
             partitions = [p for t in cluster.topics.values() for p in t.partitions.values()]
             return len(cluster.brokers) == 3 and all(len(p.isrs) == 3 for p in partitions)
 

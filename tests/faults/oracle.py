@@ -1,10 +1,13 @@
 """What an undisturbed run makes of the same journal: one process, no Kafka, no Dask, no restart."""
 
 import re
+import threading
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import msgspec
+from confluent_kafka import Consumer, TopicPartition
 
 from connectors import journal
 from connectors.blocks import to_messages
@@ -13,16 +16,47 @@ from estimators.core.threads import cap_threads
 from pipeline.config import load_config
 from pipeline.monitor import FitOutcome, Monitor, refit
 from pipeline.monitor import monitor as core
-from tests.deployment import RESULTS, by_monitor
+from tests.deployment import QUICK, RESULTS, by_monitor
 
 
-def check(deployment, sent):
+class JournalCopy:
+    """Follows the journal, so that it can be checked although retention deletes its start."""
+
+    def __init__(self, deployment):
+        self._deployment, self._records = deployment, []
+        self._stop = threading.Event()
+        self._copying = ThreadPoolExecutor(1).submit(self._copy)
+
+    def _copy(self):
+        deployment, options = self._deployment, {"group.id": "test", "enable.auto.commit": False}
+        consumer = Consumer({"bootstrap.servers": deployment.servers} | options | QUICK)
+        numbers = range(deployment.config["kafka"]["partitions"])
+        consumer.assign([TopicPartition(f"{deployment.name}.journal", k, 0) for k in numbers])
+        while not self._stop.is_set():
+            self._records += [r for r in consumer.consume(10_000, 0.5) if not r.error()]
+        consumer.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._copying.result()
+
+    def records(self):
+        """With any that it has yet to copy."""
+        found = [*self._records, *self._deployment.records("journal")]
+        places = {(record.partition(), record.offset()): record for record in found}
+        return [places[place] for place in sorted(places)]
+
+
+def check(deployment, sent, copy=None):
     """Each of the `sent` ticks is in the journal once, and each final result is out once.
 
     No process may be running. Returns how many final results were compared.
     """
     journals = defaultdict(list)
-    for record in deployment.records("journal"):
+    for record in copy.records() if copy else deployment.records("journal"):
         journals[record.key().decode()].append(journal.decode(record.value(), "the journal"))
     batches = [r for own in journals.values() for r in own if isinstance(r, journal.Batch)]
     places = Counter((b.partition, at) for b in batches for at in b.ticks().position.tolist())

@@ -2,6 +2,7 @@
 
 from tests.deployment import Deployment, monitor, panel, ticks_of
 from tests.faults import oracle
+from tests.faults.brokers import SHORT_TIMERS, SHORT_TOPIC_TIMERS
 from tests.faults.probes import status
 from tests.processes import Broker, free_port, wait_for
 
@@ -9,9 +10,11 @@ from tests.processes import Broker, free_port, wait_for
 def test_a_lost_broker_shows_and_the_stream_recovers_by_itself(tmp_path, java, scheduler):
     frame, port = panel("a", 200), free_port()
     with (
-        Broker(tmp_path) as broker,
+        Broker(tmp_path, settings=SHORT_TIMERS) as broker,
         Deployment(tmp_path, broker.servers, scheduler, {"a": monitor("a")}) as deployment,
     ):
+        deployment.config["kafka"]["topic_settings"] = {"state": SHORT_TOPIC_TIMERS["state"]}
+        deployment.save()
         process = deployment.start("--serve", port)
         deployment.send(ticks_of(frame[:100]))
         deployment.await_row(frame.index[98])

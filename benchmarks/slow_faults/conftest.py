@@ -1,0 +1,5 @@
+"""Faults that take a minute or more to show: python -m pytest benchmarks/slow_faults"""
+
+from tests.conftest import broker, java, scheduler
+
+__all__ = ["broker", "java", "scheduler"]
