@@ -5,7 +5,7 @@ metadata:
   name: comove
 spec:
   replicas: 2
-  # Processes that share topics must run one config and one version, so old and new never overlap.
+  # A pod with a new config or image would only stand by until the old ones have gone.
   strategy: { type: Recreate }
   selector:
     matchLabels: { app.kubernetes.io/name: comove }
@@ -35,19 +35,19 @@ spec:
           ports:
             - { name: http, containerPort: 8050 }
           startupProbe:
-            httpGet: { path: /healthz, port: http }
+            httpGet: { path: /livez, port: http }
             periodSeconds: 5
             timeoutSeconds: 5
             failureThreshold: 60
           readinessProbe:
             httpGet: { path: /readyz, port: http }
             timeoutSeconds: 5
-          # /healthz also fails while the broker is away, which a restart does not mend.
+          # It passes during a restore of any length, and while Kafka or Dask is away.
           livenessProbe:
-            httpGet: { path: /healthz, port: http }
+            httpGet: { path: /livez, port: http }
             periodSeconds: 10
             timeoutSeconds: 5
-            failureThreshold: 12
+            failureThreshold: 6
           resources:
             requests: { cpu: "1", memory: 1Gi }
             limits: { memory: 2Gi }

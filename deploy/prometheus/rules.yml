@@ -23,7 +23,36 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "The {{ $labels.loop }} loop of {{ $labels.instance }} is stuck. Check Kafka."
+          summary: "The {{ $labels.loop }} loop of {{ $labels.instance }} is stuck. Its log says why."
+
+      - alert: ComoveRowsStalled
+        expr: max by (name, monitor, cause) (comove_monitor_stalled) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "Rows of {{ $labels.monitor }} wait for a {{ $labels.cause }}. The log says more."
+
+      # A rebalance or a lost broker costs a restart or two.
+      - alert: ComoveLoopRestarting
+        expr: increase(comove_loop_restarts_total[15m]) > 5
+        labels: { severity: warning }
+        annotations:
+          summary: "The {{ $labels.loop }} loop of {{ $labels.instance }} keeps failing. Its log says why."
+
+      - alert: ComoveRestoreSlow
+        expr: comove_restore_progress < 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is still restoring. Check that the state topic is compacted."
+
+      # A rolling change is over in minutes.
+      - alert: ComoveConfigsDiffer
+        expr: comove_standing_by == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} stands by while another config runs. Stop the wrong one."
 
       # A long backlog that is being worked off needs nobody.
       - alert: ComoveFallingBehind
@@ -86,6 +115,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} cannot reach Dask, so its fits grow old. Check the scheduler."
+
+      - alert: ComoveNoDaskWorkers
+        expr: comove_dask_workers == 0 and comove_dask_connected == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The Dask scheduler of {{ $labels.instance }} has no workers, so no fit can run."
 
       - alert: ComoveWebhookFailing
         expr: sum by (name, webhook) (increase(comove_webhook_failures_total[3m])) > 0

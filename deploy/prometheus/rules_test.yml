@@ -34,7 +34,55 @@ tests:
         alertname: ComoveLoopStuck
         exp_alerts:
           - exp_labels: { severity: critical, instance: bad, loop: route }
-            exp_annotations: { summary: The route loop of bad is stuck. Check Kafka. }
+            exp_annotations: { summary: The route loop of bad is stuck. Its log says why. }
+
+  - name: stalls, restarts, restores and differing configs that last, or pass
+    interval: 1m
+    input_series:
+      - { series: 'comove_monitor_stalled{name="bad", monitor="a", cause="fit"}', values: 0x9 1x20 }
+      - { series: 'comove_monitor_stalled{name="blip", monitor="a", cause="fit"}', values: 0x24 1x1 }
+      - { series: 'comove_loop_restarts_total{instance="bad", loop="route"}', values: 0+1x30 }
+      - { series: 'comove_loop_restarts_total{instance="blip", loop="route"}', values: 0x19 2x10 }
+      - { series: 'comove_restore_progress{instance="bad"}', values: 0+0.01x30 }
+      - { series: 'comove_restore_progress{instance="blip"}', values: 1x21 0+0.2x4 }
+      - { series: 'comove_standing_by{instance="bad"}', values: 1x30 }
+      - { series: 'comove_standing_by{instance="blip"}', values: 0x19 1x10 }
+    alert_rule_test:
+      - eval_time: 25m
+        alertname: ComoveRowsStalled
+        exp_alerts:
+          - exp_labels: { severity: critical, name: bad, monitor: a, cause: fit }
+            exp_annotations: { summary: Rows of a wait for a fit. The log says more. }
+      - eval_time: 25m
+        alertname: ComoveLoopRestarting
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad, loop: route }
+            exp_annotations: { summary: The route loop of bad keeps failing. Its log says why. }
+      - eval_time: 25m
+        alertname: ComoveRestoreSlow
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad }
+            exp_annotations:
+              summary: bad is still restoring. Check that the state topic is compacted.
+      - eval_time: 25m
+        alertname: ComoveConfigsDiffer
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad }
+            exp_annotations: { summary: bad stands by while another config runs. Stop the wrong one. }
+
+  - name: a scheduler without workers, and one that is out of reach
+    interval: 1m
+    input_series:
+      - { series: 'comove_dask_workers{instance="bad"}', values: 2x2 0x10 }
+      - { series: 'comove_dask_connected{instance="bad"}', values: 1x13 }
+      - { series: 'comove_dask_workers{instance="away"}', values: 0x13 }
+      - { series: 'comove_dask_connected{instance="away"}', values: 0x13 }
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: ComoveNoDaskWorkers
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad }
+            exp_annotations: { summary: "The Dask scheduler of bad has no workers, so no fit can run." }
 
   - name: lag that grows, shrinks or is small
     interval: 1m

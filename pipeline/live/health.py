@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 STUCK_SECONDS = 20.0
 """How long a stall lasts before it is reported."""
-HUNG_SECONDS = 120.0
-"""Longer than any wait for Kafka, all of which have a timeout."""
+HUNG_SECONDS = 300.0
+"""Longer than any wait for Kafka. A step that takes this long also loses its partitions."""
 RELAPSES, RELAPSE_SECONDS = 4, 60.0
 """A loop that recovers and fails again this often in this time keeps failing."""
 
@@ -35,6 +35,7 @@ class LoopHealth:
     """The share of the current restore that is done."""
     _most_restored: float = 0.0
     _rebuilding: bool = False
+    _repeating: bool = False
     _relapses: deque[float] = field(default_factory=lambda: deque(maxlen=RELAPSES))
 
     def confirm(self, lag: int) -> None:
@@ -52,7 +53,8 @@ class LoopHealth:
     def restore(self, share: float) -> None:
         """Restoring is progress, unless it only repeats what was done before a failure."""
         self.attempted = time.monotonic()
-        if share > (self._most_restored if self.recovering else self.restored):
+        self._repeating = self.recovering and share < self._most_restored
+        if share > self.restored and not self._repeating:
             self.confirmed = self.attempted
         self.restored, self._most_restored = share, max(share, self._most_restored)
 
@@ -64,6 +66,8 @@ class LoopHealth:
             yield
         finally:
             self.attempted, self._rebuilding = time.monotonic(), False
+            if not self._repeating:
+                self.confirmed = self.attempted
 
     @property
     def stuck(self) -> bool:
@@ -71,7 +75,7 @@ class LoopHealth:
         often = len(relapses) == RELAPSES and relapses[-1] - relapses[0] < RELAPSE_SECONDS
         if often and now - relapses[-1] < STUCK_SECONDS:
             return True
-        first_rebuild = self._rebuilding and self.confirmed == self.attempted
+        first_rebuild = self._rebuilding and not self._repeating
         return now - self.confirmed > STUCK_SECONDS and not first_rebuild
 
     @property

@@ -26,7 +26,7 @@ def loop(clock):
 
 
 def test_a_loop_that_only_fails_is_stuck_but_does_not_hang(clock, loop):
-    for seconds in range(5, 300, 5):
+    for seconds in range(5, 400, 5):
         clock.now += 5
         loop.fail("the registry is away")
         assert (loop.stuck, loop.hung) == (seconds > STUCK_SECONDS, False)
@@ -58,13 +58,17 @@ def test_a_restore_is_progress_the_first_time_only(clock, loop):
             clock.now += 10
             loop.restore(step / 100)
             seen.add(loop.stuck)
+        loop.restore(0.99)
         with loop.rebuilding():
             clock.now += 1000
             assert not loop.hung
-            return seen | {loop.stuck}
+            seen.add(loop.stuck)
+        return seen | {loop.stuck}
 
     assert restore() == {False}
-    loop.fail("the first commit is refused")
+    loop.restore(1.0)
+    clock.now += STUCK_SECONDS
+    loop.fail("the first step fails")
     assert restore() == {True}
 
 

@@ -23,10 +23,10 @@ class Watermark(msgspec.Struct, kw_only=True):
         self.inputs = dict(record.inputs)  # fewer, if a topic was made again
         self.idle.clear()
 
-    def along(self, batch: Batch, progress: Integers, patience: int) -> Integers:
+    def along(self, batch: Batch, progress: Integers, idle_time: int) -> Integers:
         """The watermark at each tick of `batch`. `reach` then moves it, as the ticks are taken."""
         self._learn(batch.inputs)
-        if self.idle.pop(batch.partition, None) and progress.min() < batch.clock - patience:
+        if self.idle.pop(batch.partition, None) and progress.min() < batch.clock - idle_time:
             # A backlog has begun to arrive, and its other partitions may be a moment behind.
             self.idle.clear()
             self.woken = batch.clock
@@ -43,10 +43,10 @@ class Watermark(msgspec.Struct, kw_only=True):
             self.live = batch.clock <= present_until
         self.progress[batch.partition] = max(progress, self.progress.get(batch.partition, NEVER))
 
-    def rest(self, record: Idle, patience: int) -> bool:
+    def rest(self, record: Idle, idle_time: int) -> bool:
         """Take partitions out of the minimum. Returns whether all have now asked for a flush."""
         self._learn(record.inputs)
-        if record.because == "quiet" and 0 <= record.clock - self.woken < patience:
+        if record.because == "quiet" and 0 <= record.clock - self.woken < idle_time:
             return False
         self.idle |= dict.fromkeys(
             record.partitions, msgspec.structs.replace(record, partitions=[])
@@ -57,7 +57,7 @@ class Watermark(msgspec.Struct, kw_only=True):
         records = [self.idle[name] for name in self._partitions()]
         self.time = max([self.time, *self.progress.values()])
         if self.live and all(idle.because == "quiet" for idle in records):
-            self.time = max(self.time, min(idle.clock for idle in records) - patience)
+            self.time = max(self.time, min(idle.clock for idle in records) - idle_time)
         return all(idle.because == "flush" for idle in records)
 
     def laggards(self, lead: int) -> list[str]:
