@@ -1,8 +1,6 @@
 """Runs the monitors' refits on Dask. No call here waits for the cluster, so ticks keep flowing."""
 
 import logging
-import os
-import ssl
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -12,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from connectors.errors import InputError, OperationError
-from connectors.kafka.settings import Tls
 from pipeline.config.schema import Dask
 from pipeline.config.spans import Span
+from pipeline.dask_client import connect
 from pipeline.monitor import FitOutcome, FitRequest, Monitor
 from pipeline.tasks import refit_on_worker, task_key
 
@@ -25,12 +23,6 @@ ATTEMPTS = 3
 COUNT_SECONDS = 2
 STARVED_SECONDS = 20
 """How long fits wait without a worker before that is reported."""
-_UNWATCHED = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "2s",
-}
-"""The local cluster has no dashboard, so what is sampled for one would only cost time."""
 
 
 @dataclass(eq=False)
@@ -129,7 +121,7 @@ class Workers:
         while not self._closing:
             try:
                 with ExitStack() as stack:
-                    client = self._connect(stack)
+                    client = connect(self._config, stack, live=self._live)
                     self.connected = self._ever_connected = True
                     self._dispatch(client)
             except Exception as error:
@@ -148,32 +140,6 @@ class Workers:
                 time.sleep(1)
             finally:
                 self.connected, self.count = False, 0
-
-    def _connect(self, stack: ExitStack) -> Any:
-        import dask  # takes a second, so off the main thread
-        from distributed import Client, LocalCluster
-
-        # By default each connection keeps its last 1,000 messages, each with a refit's data.
-        dask.config.set({"distributed.admin.low-level-log-length": 0})
-        config = self._config
-        if config.scheduler is None:
-            stack.enter_context(dask.config.set(_UNWATCHED))
-            cluster = LocalCluster(
-                n_workers=config.workers or min(4, os.cpu_count() or 1),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )
-            client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
-            if self._live and os.name == "posix":
-                client.run(os.nice, 10)
-            return client
-        security = _security(config.tls) if config.tls else None
-        client = Client(config.scheduler, security=security, timeout=10, set_as_default=False)
-        return stack.enter_context(client)
 
     def _dispatch(self, client: Any) -> None:
         """A future that is let go of is cancelled, and its result leaves the cluster's memory."""
@@ -224,20 +190,3 @@ class Workers:
             key = task_key(f"refit-{request.monitor}-{request.number}")
             job.future = client.submit(refit_on_worker, request, key=key)
             job.future.add_done_callback(lambda _: self._wakeup.set())
-
-
-def _security(tls: Tls) -> Any:
-    """Dask's own rules for TLS, on a context of ours, since Dask cannot open an encrypted key."""
-    from distributed import Security
-
-    if not (tls.ca and tls.cert):
-        raise InputError("dask.tls: Dask's TLS is always mutual, so give `ca`, `cert` and `key`")
-    context = tls.context("dask.tls")
-    context.check_hostname = False  # a cluster has an authority of its own, and goes by address
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-
-    class Secured(Security):
-        def get_connection_args(self, role: str) -> dict[str, Any]:
-            return {"ssl_context": context, "require_encryption": True, "extra_conn_args": {}}
-
-    return Secured()

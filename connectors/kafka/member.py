@@ -28,6 +28,7 @@ from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from connectors.kafka.assignor import ConfigsDiffer, Digests, SameConfigAssignor
 from connectors.kafka.cluster import Cluster, close, using, within
+from connectors.kafka.fencing import take_over
 from connectors.kafka.topics import message_limits
 from connectors.messages import Reject
 
@@ -158,34 +159,8 @@ class Member:
         close(self._producer)
         self._producer = None
         names = [f"{self.group}.{part.topic}.{part.partition}" for part in self.partitions]
-        if not names:
-            return
-        self._producer = self._transactional(names[0])
-        for name in self._maybe_open(names[1:]):
-            close(self._transactional(name))
-
-    def _maybe_open(self, names: list[str]) -> list[str]:
-        """Those with an open transaction. All of them where the brokers cannot tell: before 3.0."""
-        if not names:
-            return []
-        try:
-            with using(self._cluster.admin()) as admin:
-                listed = admin.list_transactions(state_filters=["Ongoing"])
-        except errors.KafkaError:
-            return names
-        ongoing = {entry.transactional_id for entries in listed.values() for entry in entries}
-        return [name for name in names if name in ongoing]
-
-    def _transactional(self, name: str) -> KafkaProducer:
-        producer = self._cluster.producer(
-            transactional_id=name, transaction_timeout_ms=1000 * COMMIT_SECONDS, retry_backoff_ms=20
-        )
-        try:
-            producer.init_transactions()
-        except BaseException:
-            close(producer)
-            raise
-        return producer
+        if names:
+            self._producer = take_over(self._cluster, names, COMMIT_SECONDS)
 
     def committed(self, partition: TopicPartition) -> int | None:
         """None too if it is of an older topic of this name, and outlived its deletion."""

@@ -65,7 +65,7 @@ class Loop:
         return 0.1
 
     def run(self, stop: threading.Event) -> None:
-        self._stop = stop
+        self._stop, self.own_health.confirmed = stop, time.monotonic()
         while not stop.is_set():
             try:
                 self.await_admission(stop)
