@@ -19,6 +19,7 @@ SHOWN_OPEN_ROWS = 12
 class PublishedEstimate(msgspec.Struct, array_like=True):
     fit: int
     values: dict[str, float | None]
+    status: Status = "final"
 
 
 LastPublished = dict[int, PublishedEstimate]
@@ -26,10 +27,15 @@ LastPublished = dict[int, PublishedEstimate]
 
 
 def remember(
-    published: LastPublished, start: int, fit: int, names: list[str], estimates: Array
+    published: LastPublished,
+    start: int,
+    fit: int,
+    names: list[str],
+    estimates: Array,
+    status: Status = "final",
 ) -> PublishedEstimate:
     values = dict(zip(names, strict(estimates), strict=True))
-    estimate = published[start] = PublishedEstimate(fit, values)
+    estimate = published[start] = PublishedEstimate(fit, values, status)
     if len(published) > 2 * SHOWN_OPEN_ROWS:
         del published[sorted(published)[1]]
     return estimate
@@ -50,7 +56,7 @@ def interim_estimates(
     for row, start in enumerate(starts.tolist()):
         # A row without an estimate so far is measured from the nearest earlier one, as it was.
         base = max((key for key in earlier if key <= start), default=None)
-        estimate = remember(published, start, tracker.number, names, values[row])
+        estimate = remember(published, start, tracker.number, names, values[row], status)
         yield Estimate(
             monitor=monitor,
             time=moment(start),

@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 from msgspec import field
 
-from connectors.blocks import EstimateBlock, Publish
-from connectors.messages import Status
+from connectors.blocks import EstimateBlock, Publish, Result
+from connectors.messages import Estimate, Status
 from connectors.stored import Changes
-from connectors.ticks import NEVER, Integers
+from connectors.ticks import NEVER, Integers, moment
 from estimators import Filter, Signal
 from estimators.core.compiled import Array
 from pipeline.config.schema import MonitorConfig
@@ -166,6 +166,22 @@ class EstimateStage:
         pending, self.pending_forecast = self.pending_forecast, None
         if pending:
             self._publish(self._forecaster.interim(*pending, "provisional", self._as_of))
+
+    def latest(self) -> list[Result]:
+        """The last final row's estimate, without its news, and its forecast, made again."""
+        tracker, final = self.refits.tracker, self._panel.final
+        start = int(self._panel.starts[final - 1]) if final else NEVER
+        if not (tracker and (last := self._state.published.get(start))):
+            return []
+        estimate = Estimate(
+            monitor=self._name,
+            time=moment(start),
+            status=last.status,
+            fit=last.fit,
+            values=last.values,
+        )
+        live = tracker.before(final)
+        return [estimate, *self._forecaster.interim(tracker, live, start, last.status, NEVER)]
 
     def reload(self, history: History) -> None:
         self._panel.load(history)
