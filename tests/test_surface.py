@@ -14,6 +14,8 @@ from connectors.messages import OUTPUTS, Message
 from estimators import MODELS, Filter, Fit, Forecast, Model, Signal
 from pipeline.cli.app import app
 from pipeline.config import Config, parse_config
+from pipeline.web.api.openapi import description, openapi_route
+from pipeline.web.api.routes import MonitorSummary
 from pipeline.web.probes import probe_routes
 from pipeline.web.vitals import Vitals
 
@@ -74,6 +76,8 @@ def surface():
     monitor = {"series": ["*"], "every": "1d", "model": {"kind": "common-trend"}}
     vitals = Vitals(parse_config({"name": "x", "monitors": {"m": monitor}}))
     yield "routes", [route.path for route in probe_routes(vitals)]
+    yield "routes", [*description()["paths"], openapi_route().path]
+    yield from keys("/v1/monitors", msgspec.inspect.type_info(MonitorSummary))
     yield "metrics", [m.name for m in vitals.registry.collect() if m.name.startswith("comove")]
 
 

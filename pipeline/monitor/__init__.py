@@ -8,6 +8,7 @@ from pipeline.monitor.monitor import Monitor, MonitorStatus
 from pipeline.monitor.rows.clock import Clock
 from pipeline.monitor.rows.columns import MAX_SERIES
 from pipeline.monitor.setup import Setup
+from pipeline.monitor.state import open_alerts
 from pipeline.monitor.whole import window_of
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "MonitorStatus",
     "Setup",
     "choose_panel",
+    "open_alerts",
     "refit",
     "window_of",
 ]

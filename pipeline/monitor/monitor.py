@@ -80,6 +80,7 @@ class Monitor:
         if stored:
             self._estimates.restore(stored, start_over=start_over or self._rows.respliced)
         self._alerts = AlertStage(name, config, state.alerts, publish)
+        self._alerts.episodes.restore(stored or {})
 
     # Records in, results out.
 
@@ -136,7 +137,7 @@ class Monitor:
         self._results.clear()
         if not self._unsaved:
             return results, {}
-        changes = self._rows.changes() | self._estimates.changes()
+        changes = self._rows.changes() | self._estimates.changes() | self._alerts.episodes.changes()
         changes["head"] = self._state.encode()
         if len(series := self._rows.series) != self._saved_width:
             changes["setup"] = pack(Setup.of(self.config, series))
@@ -199,6 +200,10 @@ class Monitor:
             open_alerts=[(e.kind, e.level) for e in list(self._state.alerts.episodes)],
             warnings=self._alerts.warnings,
         )
+
+    def latest(self) -> list[Result]:
+        """The last final row's estimate and forecast, and the last event of each open episode."""
+        return [*self._estimates.latest(), *self._alerts.episodes.last_events()]
 
     def history(self, *, transformed: bool = False) -> pd.DataFrame:
         """All kept rows, open ones too: as quoted, or as a model sees them."""

@@ -1,10 +1,14 @@
 """The part of a monitor's state that each commit stores whole, under the key `head`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 from msgspec import field
 
+from connectors.messages import Alert
+from pipeline.config.schema import MonitorConfig
+from pipeline.monitor.alerts.episodes import Episodes
 from connectors.stored import pack, unpack, version_of
 from pipeline.monitor.alerts.stage import AlertState
 from pipeline.monitor.estimates.stage import EstimateState
@@ -29,6 +33,14 @@ class MonitorState(msgspec.Struct, kw_only=True):
             data = pack(_from_version_1(unpack(data, dict[str, Any], what)), VERSION)
         state: MonitorState = unpack(data, cls, what)
         return state
+
+
+def open_alerts(name: str, config: MonitorConfig, stored: Mapping[str, bytes]) -> list[Alert]:
+    """The last event of each open episode, without the cost of restoring the monitor."""
+    state = MonitorState.decode(stored["head"], f"{name}'s state")
+    episodes = Episodes(name, config.alerts, state.alerts.episodes)
+    episodes.restore(stored)
+    return episodes.last_events()
 
 
 def _from_version_1(head: dict[str, Any]) -> dict[str, Any]:

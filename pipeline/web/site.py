@@ -12,6 +12,9 @@ from pipeline.config import Config
 from pipeline.live.health import Health
 from pipeline.live.service import cluster_of
 from pipeline.replay.run import Replay
+from pipeline.web.api.openapi import openapi_route
+from pipeline.web.api.routes import Api
+from pipeline.web.api.sources import LatestFromTopics, LatestSource
 from pipeline.web.board import About, Board
 from pipeline.web.page import Page
 from pipeline.web.probes import probe_routes
@@ -26,16 +29,18 @@ from pipeline.workers import Workers
 class Site:
     url: str
     vitals: Vitals
+    latest: LatestSource
 
     def open_folder(self, path: Path) -> OutputFolder:
         """The output folder of a file run, with the vitals counting what goes in."""
-        return _CountedFolder(path, self.vitals.health)
+        return _CountedFolder(path, self.vitals.health, self.latest)
 
     def watch_replay(
         self, replay: Replay, workers: Workers, ticks: int, progress: Callable[[float], None]
     ) -> Callable[[float], None]:
         """Returns `progress` with the vitals listening in."""
         vitals, health = self.vitals, self.vitals.health
+        self.latest.resume(replay.monitors.values())
         health.monitor.confirm(ticks)
         vitals.watch(health, {"monitor": health.monitor}, workers, replay.monitors.values)
 
@@ -49,13 +54,14 @@ class Site:
 
 
 class _CountedFolder(OutputFolder):
-    def __init__(self, path: Path, health: Health) -> None:
+    def __init__(self, path: Path, health: Health, latest: LatestSource) -> None:
         super().__init__(path)
-        self._published = health.published
+        self._published, self._latest = health.published, latest
 
     def commit(self, results: Sequence[Result], changes: Changes) -> None:
         super().commit(results, changes)
         self._published.update(map(output_of, results))
+        self._latest.committed(results)
 
 
 @contextmanager
@@ -64,10 +70,13 @@ def open_site(config: Config, host: str, port: int, folder: Path | None = None) 
     board = Board(config.name, {name: About.of(m) for name, m in config.monitors.items()})
     vitals = Vitals(config)
     source: Source
+    latest = LatestSource(config)
     if folder is None:
         source = TopicSource(board, cluster_of(config))
+        latest = LatestFromTopics(config, cluster_of(config))
     else:
         source, vitals.replayed = FolderSource(board, folder), 0.0
     routes = [*probe_routes(vitals), *Page(source, vitals).routes()]
-    with source, serving(routes, host, port) as url:
-        yield Site(url, vitals)
+    routes += [*Api(config, latest).routes(), openapi_route()]
+    with source, latest, serving(routes, host, port) as url:
+        yield Site(url, vitals, latest)

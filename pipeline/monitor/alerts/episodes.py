@@ -1,16 +1,18 @@
 """From signals to alerts. An episode opens once, escalates at most once, and closes once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import msgspec
 
 from connectors.messages import Alert, strict
+from connectors.stored import Changes, pack, unpack
 from connectors.ticks import Integers, iso, moment
 from estimators import Signal
 from pipeline.config.alerts import Alerts
 from pipeline.monitor.wording import duration_in_words
 
+_KEY = "episode/"
 STRENGTH = {"hold": 0, "watch": 1, "alert": 2}
 
 
@@ -22,6 +24,10 @@ class Episode(msgspec.Struct, kw_only=True):
     rows: int = 0
     quiet: int = 0
     """Rows since the last signal."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind}/{self.subject}/{iso(self.opened)}"
 
 
 class Episodes:
@@ -35,6 +41,8 @@ class Episodes:
         """`why_ended` may give the words for an episode that closes for want of signals."""
         self._monitor, self._config, self._why_ended = monitor, config, why_ended
         self.open = open_now
+        self._last_events: dict[str, Alert] = {}
+        self._changes: Changes = {}
 
     def step(self, starts: Integers, signals: Iterable[Signal]) -> list[Alert]:
         """Take in all signals of the last of the final rows, whose `starts` are given."""
@@ -93,10 +101,10 @@ class Episodes:
         message: str,
         evidence: dict[str, Any],
     ) -> Alert:
-        return Alert(
+        alert = Alert(
             monitor=self._monitor,
             time=moment(time),
-            id=f"{self._monitor}/{episode.kind}/{episode.subject}/{iso(episode.opened)}",
+            id=f"{self._monitor}/{episode.label}",
             kind=episode.kind,
             subject=episode.subject,
             level=episode.level,
@@ -104,6 +112,30 @@ class Episodes:
             message=message,
             evidence=strict(evidence),
         )
+        key = _KEY + episode.label
+        if state != "closed":
+            self._last_events[key], self._changes[key] = alert, pack(alert)
+        elif self._last_events.pop(key, None):
+            self._changes[key] = None
+        return alert
+
+    def last_events(self) -> list[Alert]:
+        """Of each open episode. One that the first release opened has lost its words."""
+        for episode in self.open:
+            if _KEY + episode.label not in self._last_events:
+                words = f"The {episode.kind} {episode.level} on {episode.subject} is open."
+                self._event(episode, episode.opened, "opened", words, {})
+        return [self._last_events[_KEY + episode.label] for episode in self.open]
+
+    def changes(self) -> Changes:
+        """The events have keys of their own, since the head is stored at every commit."""
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def restore(self, stored: Mapping[str, bytes]) -> None:
+        for key in (_KEY + episode.label for episode in self.open):
+            if key in stored:
+                self._last_events[key] = unpack(stored[key], Alert, key)
 
 
 def _dated(evidence: dict[str, Any], starts: Integers) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class AlertStage:
         self._config, self._state, self._publish = config, state, publish
         self._columns = Columns(config)
         clock = self._columns.clock
-        self._episodes = Episodes(name, config.alerts, state.episodes, self._why_ended)
+        self.episodes = Episodes(name, config.alerts, state.episodes, self._why_ended)
         self._outages = outages.OutageDetector(state.feed, clock, config.alerts.stale_after)
         self._fitted: set[str] = set()
         self.warnings: list[str] = []
@@ -51,7 +51,7 @@ class AlertStage:
             if pause:
                 self.silence(Silence(start - pause, start))
             if recovery := self._outages.note(start, end, pause):
-                self._publish(self._episodes.end(start, "stale", outages.SUBJECT, recovery))
+                self._publish(self.episodes.end(start, "stale", outages.SUBJECT, recovery))
             signals = [
                 *self._of_model(block, row, rules),
                 *self._of_series(rows, row, rules),
@@ -59,17 +59,17 @@ class AlertStage:
                 *failed_fits(config.alerts, block.fit),
                 *self._unmatched(block),
             ]
-            self._publish(self._episodes.step(block.timeline[: earlier + row + 1], signals))
+            self._publish(self.episodes.step(block.timeline[: earlier + row + 1], signals))
 
     def silence(self, silence: Silence) -> None:
         if outage := self._outages.check(silence):
             time, signal = outage
-            self._publish(self._episodes.start(time, signal, signal.evidence))
+            self._publish(self.episodes.start(time, signal, signal.evidence))
 
     def late_bad_ticks(self, late: LateBadTicks) -> None:
         for bad in late.bad_ticks:
             signal = markets.bad_tick(bad, self._config)
-            self._publish(self._episodes.start(bad.start, signal, signal.evidence))
+            self._publish(self.episodes.start(bad.start, signal, signal.evidence))
 
     def _of_model(self, block: EstimatedRows, row: int, rules: Rules) -> Iterable[Signal]:
         signals = markets.seasoned(block.signals[row], block.rows.volatility[row])

@@ -1,0 +1,1 @@
+"""The latest results of each monitor, found without replaying the outputs."""

@@ -1,0 +1,75 @@
+"""A file run as the past of monitors on Kafka: their state, and the results for people to see."""
+
+import json
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+
+from connectors.folder import read_checkpoint, read_output
+from connectors.messages import Alert, Estimate, FitReport, Message, Row
+from connectors.stored import by_monitor, pack
+
+MOST_VALUES, MOST_ROWS, MOST_FITS, MOST_ALERTS = 200_000, 5000, 50, 2000
+"""How much of the end of each monitor's past is carried over."""
+PAST_ALERTS = "past-alerts"
+"""A key of the monitor's state. On the `alerts` topic, old alerts would page whoever reads it."""
+
+
+class Backfill:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.states = by_monitor(read_checkpoint(folder))
+
+    def extra_state(self, name: str) -> dict[str, bytes]:
+        lines = self._lines("alerts", name).tail(MOST_ALERTS)
+        return {PAST_ALERTS: pack([_message(Alert, line, "evidence") for line in _dicts(lines)])}
+
+    def messages(self, name: str, series: int) -> Iterator[Message]:
+        """The last fits, rows and final estimates. The current fit is always among them."""
+        fits = self._lines("fits", name)
+        current = fits.index[fits["adopted"]].max()
+        for line in _dicts(fits[(fits.index == current) | (fits.index >= len(fits) - MOST_FITS)]):
+            yield _message(FitReport, line, "params")
+        since = self._since(name, min(MOST_ROWS, MOST_VALUES // max(1, series)))
+        if since is None:
+            return
+        for time, lines in self._lines("rows", name, ("time", ">=", since)).groupby("time"):
+            yield Row(monitor=name, time=time.to_pydatetime(), values=_values(lines, "series"))
+        finals = self._lines("estimates", name, ("time", ">=", since), ("status", "==", "final"))
+        for (time, fit), lines in finals.groupby(["time", "fit"]):
+            yield Estimate(
+                monitor=name,
+                time=time.to_pydatetime(),
+                status="final",
+                fit=int(fit),
+                values=_values(lines, "name"),
+            )
+
+    def _since(self, name: str, rows: int) -> datetime | None:
+        own = ds.dataset(self._folder / "rows").to_table(["time"], pc.field("monitor") == name)
+        times = pc.unique(own["time"]).sort()[-rows:]
+        return times[0].as_py() if len(times) else None
+
+    def _lines(self, output: str, name: str, *filters: tuple[str, str, Any]) -> pd.DataFrame:
+        return read_output(self._folder, output, [("monitor", "==", name), *filters])
+
+
+def _values(lines: pd.DataFrame, key: str) -> dict[str, Any]:
+    values = lines["value"].astype(object).where(lines["value"].notna(), None)
+    return dict(zip(lines[key], values, strict=True))
+
+
+def _dicts(lines: pd.DataFrame) -> list[dict[str, Any]]:
+    records: list[dict[str, Any]] = lines.astype(object).where(lines.notna(), None).to_dict("records")
+    return records
+
+
+def _message(shape: Any, line: dict[str, Any], nested: str) -> Any:
+    times = {k: v.to_pydatetime() for k, v in line.items() if isinstance(v, pd.Timestamp)}
+    return msgspec.convert(line | times | {nested: json.loads(line[nested])}, shape)
