@@ -40,7 +40,13 @@ class Backfill:
         if since is None:
             return
         for time, lines in self._lines("rows", name, ("time", ">=", since)).groupby("time"):
-            yield Row(monitor=name, time=time.to_pydatetime(), values=_values(lines, "series"))
+            yield Row(
+                monitor=name,
+                time=time.to_pydatetime(),
+                values=_values(lines.dropna(subset="value"), "series"),
+                held=lines.loc[lines["held"].eq(True), "series"].tolist(),
+                rescaled=lines.set_index("series")["rescaled"].dropna().to_dict(),
+            )
         finals = self._lines("estimates", name, ("time", ">=", since), ("status", "==", "final"))
         for (time, fit), lines in finals.groupby(["time", "fit"]):
             yield Estimate(
