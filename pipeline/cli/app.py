@@ -200,12 +200,22 @@ def tail(
     output: Annotated[Output, Argument(help="The output to follow.")],
     until_idle: Annotated[bool, Option("--until-idle", help="Exit at the topic's end.")] = False,
     new: Annotated[bool, Option("--new", help="Skip what the topic holds already.")] = False,
+    latest: Annotated[
+        bool,
+        Option(
+            "--latest", help="Print each monitor's latest result, or the open alerts, and exit."
+        ),
+    ] = False,
 ) -> None:
     """Follow an output topic from its start, one JSON message a line."""
     refuse("with --until-idle would print nothing", new=new and until_idle)
+    refuse("does not go with --latest", new=new and latest)
     from pipeline.cli import streams
 
-    streams.tail(config, output, until_idle=until_idle, new=new)
+    if latest:
+        streams.print_latest(config, output)
+    else:
+        streams.tail(config, output, until_idle=until_idle, new=new)
 
 
 @app.command()

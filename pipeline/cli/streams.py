@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from connectors.errors import InputError
 from connectors.folder import OutputFolder, read_checkpoint
 from connectors.stored import by_monitor
 from estimators.core.threads import cap_threads
@@ -15,9 +16,11 @@ from pipeline.cli.console import progress_bar, say
 from pipeline.cli.logs import conclude
 from pipeline.cli.reading import check_zones, open_files, warn_of
 from pipeline.config import load_config
+from pipeline.latest.results import KEPT
+from pipeline.latest.topics import latest_of
 from pipeline.live import transfer
 from pipeline.live.route import Ending
-from pipeline.live.service import Service
+from pipeline.live.service import Service, cluster_of
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +75,15 @@ def tail(path: Path, output: str, *, until_idle: bool, new: bool) -> None:
         for record in records:
             sys.stdout.buffer.write((record.value or b"null") + b"\n")
             sys.stdout.buffer.flush()
+
+
+def print_latest(path: Path, output: str) -> None:
+    if output not in KEPT:
+        raise InputError(f"--latest: it is for {', '.join(KEPT)}, and not for {output}")
+    config = load_config(path)
+    cap_threads()
+    for message in latest_of(config, cluster_of(config), output):
+        sys.stdout.buffer.write(message + b"\n")
 
 
 def export(path: Path, out: Path) -> None:

@@ -14,7 +14,6 @@ from connectors.blocks import to_messages
 from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.state import read_state
 from connectors.kafka.topics import STATE, partitions_of
-from connectors.messages import Alert
 from connectors.stored import by_monitor
 from pipeline.config import Config
 from pipeline.latest.results import KEPT, LatestResults, heading_of

@@ -72,7 +72,9 @@ def _values(lines: pd.DataFrame, key: str) -> dict[str, Any]:
 
 
 def _dicts(lines: pd.DataFrame) -> list[dict[str, Any]]:
-    records: list[dict[str, Any]] = lines.astype(object).where(lines.notna(), None).to_dict("records")
+    records: list[dict[str, Any]] = (
+        lines.astype(object).where(lines.notna(), None).to_dict("records")
+    )
     return records
 
 

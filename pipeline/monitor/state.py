@@ -7,9 +7,9 @@ import msgspec
 from msgspec import field
 
 from connectors.messages import Alert
+from connectors.stored import pack, unpack, version_of
 from pipeline.config.schema import MonitorConfig
 from pipeline.monitor.alerts.episodes import Episodes
-from connectors.stored import pack, unpack, version_of
 from pipeline.monitor.alerts.stage import AlertState
 from pipeline.monitor.estimates.stage import EstimateState
 from pipeline.monitor.rows.state import RowState

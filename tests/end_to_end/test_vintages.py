@@ -68,6 +68,8 @@ def config(scheduler, tmp_path_factory):
     """The example with a single late fit, on the series that both vintages have."""
     text = EXAMPLE.read_text().replace("after = 120, every = 12", "after = 730, every = 1000")
     text = text.replace('["*"]', '["[!MV]*", "M[12A]*"]')  # not MZMSL, VXOCLSx or VIXCLSx
+    # The expected states are worked out from the file, in which no value is held out.
+    text = text.replace('every = "1mo"', 'every = "1mo"\nguard = false', 1)
     text = text.replace('"MZMSL", ', "").replace("MZMSL.transform = 6", "")
     path = tmp_path_factory.mktemp("fred") / "config.toml"
     path.write_text(f'{text}\n[dask]\nscheduler = "{scheduler}"\n')

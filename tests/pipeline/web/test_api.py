@@ -7,7 +7,6 @@ from urllib.parse import urlsplit
 
 import jsonschema
 import msgspec
-import pytest
 
 from connectors.blocks import ITEMS_PER_MESSAGE
 from pipeline.config import load_config
