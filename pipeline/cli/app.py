@@ -202,9 +202,7 @@ def tail(
     new: Annotated[bool, Option("--new", help="Skip what the topic holds already.")] = False,
     latest: Annotated[
         bool,
-        Option(
-            "--latest", help="Print each monitor's latest result, or the open alerts, and exit."
-        ),
+        Option("--latest", help="Print the latest results, or the open alerts, and exit."),
     ] = False,
 ) -> None:
     """Follow an output topic from its start, one JSON message a line."""
