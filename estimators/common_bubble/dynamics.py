@@ -18,7 +18,7 @@ SCALE_NUS = (3.0, 5.0, 10.0, 30.0)
 LEAST_SCALE = 1e-3  # as a share of σ
 CONVERGED = 0.01  # the log-likelihood points that a search may leave on the table
 # A lead root near 1 makes the price level itself the bubble, and leaves no fundamental value.
-LARGEST_CHOSEN_ROOT, LARGEST_ROOT = 0.92, 0.95
+LARGEST_ROOT = 0.95
 STRONG = 20.0  # in BIC, to leave the last fit's solution: moving volatility inflates all its gaps
 
 
@@ -94,17 +94,15 @@ def best_dynamics(task: Task) -> Dynamics:
     kept = None
 
     def rank(dynamics: Dynamics) -> tuple[bool, bool, float]:
-        root = lead_root(dynamics.psi)
         bic = math.log(rows) * sum(dynamics.order) - 2 * dynamics.loglik
-        if dynamics is kept and root <= LARGEST_ROOT:
-            bic -= STRONG
-        return not dynamics.converged, len(task.orders) > 1 and root > LARGEST_CHOSEN_ROOT, bic
+        near_unit_root = lead_root(dynamics.psi) > LARGEST_ROOT
+        return not dynamics.converged, near_unit_root, bic - STRONG * (dynamics is kept)
 
     if task.warm and task.warm[0] in task.orders:
         order, free = task.warm
         if len(free) == 2 + sum(order) + len(task.data):
             kept = found[order] = _search(task, order, [free])
-            if not (task.cold or any(rank(kept)[:2]) or lead_root(kept.psi) > LARGEST_ROOT):
+            if not (task.cold or any(rank(kept)[:2])):
                 return kept
     least = min(map(sum, task.orders))
     for order in sorted(task.orders, key=sum):
