@@ -19,6 +19,7 @@ LEAST_SCALE = 1e-3  # as a share of σ
 CONVERGED = 0.01  # the log-likelihood points that a search may leave on the table
 # A lead root near 1 makes the price level itself the bubble, and leaves no fundamental value.
 LARGEST_ROOT = 0.95
+LARGEST_NEW_ROOT = 0.92  # that a refit may switch to: above it, the bubble swings with every refit
 STRONG = 20.0  # in BIC, to leave the last fit's solution: moving volatility inflates all its gaps
 
 
@@ -95,7 +96,8 @@ def best_dynamics(task: Task) -> Dynamics:
 
     def rank(dynamics: Dynamics) -> tuple[bool, bool, float]:
         bic = math.log(rows) * sum(dynamics.order) - 2 * dynamics.loglik
-        near_unit_root = lead_root(dynamics.psi) > LARGEST_ROOT
+        switch = kept is not None and dynamics.order != kept.order
+        near_unit_root = lead_root(dynamics.psi) > (LARGEST_NEW_ROOT if switch else LARGEST_ROOT)
         return not dynamics.converged, near_unit_root, bic - STRONG * (dynamics is kept)
 
     if task.warm and task.warm[0] in task.orders:
