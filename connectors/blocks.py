@@ -36,7 +36,8 @@ class RowBlock:
     """Time by series, NaN where missing."""
     held: NDArray[np.bool_] | None = None
     rescaled: NDArray[np.float64] | None = None
-    """Both are shaped as `values`. This one is NaN where a series is not rescaled."""
+    quotes: NDArray[np.float64] | None = None
+    """These three are shaped as `values`, and the last two are NaN where they do not apply."""
 
     def messages(self) -> Iterator[Row]:
         for row, time in enumerate(self.times.tolist()):
@@ -47,6 +48,7 @@ class RowBlock:
                 values=self._finite(self.values[row]),
                 held=list(itertools.compress(self.series, held)),
                 rescaled={} if self.rescaled is None else self._finite(self.rescaled[row]),
+                quotes={} if self.quotes is None else self._finite(self.quotes[row]),
             )
 
     def _finite(self, line: NDArray[np.float64]) -> dict[str, float]:

@@ -137,6 +137,8 @@ class Row(Message, frozen=True, kw_only=True):
     """The series whose values are taken for bad ticks, and held out of the models."""
     rescaled: dict[str, float] = {}
     """New quotes over old, for the series whose split or change of unit takes effect here."""
+    quotes: dict[str, float] = {}
+    """The values as they were quoted, for the series whose `values` are differences."""
 
 
 OUTPUTS: dict[str, type[Message]] = {

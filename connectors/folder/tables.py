@@ -52,7 +52,14 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "params": _TEXT,
     },
     "rejects": dict.fromkeys(("source", "monitor", "reason", "payload"), _TEXT),
-    "rows": {**_STAMP, "series": _TEXT, "value": _NUMBER, "held": pa.bool_(), "rescaled": _NUMBER},
+    "rows": {
+        **_STAMP,
+        "series": _TEXT,
+        "value": _NUMBER,
+        "held": pa.bool_(),
+        "rescaled": _NUMBER,
+        "quote": _NUMBER,
+    },
 }
 
 
@@ -120,7 +127,8 @@ def _row_columns(block: RowBlock, codes: _Codes) -> dict[str, np.ndarray]:
         "value": block.values[row, column],
         "held": np.zeros(len(row), bool) if block.held is None else block.held[row, column],
     }
-    return columns | ({} if block.rescaled is None else {"rescaled": block.rescaled[row, column]})
+    optional = {"rescaled": block.rescaled, "quote": block.quotes}
+    return columns | {k: table[row, column] for k, table in optional.items() if table is not None}
 
 
 def _estimate_columns(block: EstimateBlock, codes: _Codes) -> dict[str, np.ndarray]:
@@ -225,6 +233,7 @@ def _rows(message: Row) -> _Cells:
     yield "value", list(message.values.values())
     yield "held", [name in message.held for name in message.values]
     yield "rescaled", list(map(message.rescaled.get, message.values))
+    yield "quote", list(map(message.quotes.get, message.values))
 
 
 _SPREAD: dict[str, Callable[[Any], _Cells]] = {

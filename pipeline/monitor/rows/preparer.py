@@ -51,6 +51,8 @@ class Preparer:
         )
         order = columns.positions(columns.ordered)
         tables: list[np.ndarray] = [self._published(rows, first, found), found.held, found.rescaled]
+        if columns.differenced.any():
+            tables.append(np.where(columns.differenced, rows.quoted, np.nan))
         block = RowBlock(
             self._monitor, rows.starts, columns.ordered, *(t[:, order] for t in tables)
         )

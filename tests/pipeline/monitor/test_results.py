@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from connectors import journal
-from connectors.messages import Estimate, FitReport, Forecasts
+from connectors.folder.tables import to_table
+from connectors.messages import Estimate, FitReport, Forecasts, Row
 from estimators import CommonTrend
 from pipeline.monitor import monitor
 from tests.pipeline.monitor.driver import NOW, Driver, entries_of, panel, settings, ticks_of
@@ -137,3 +138,11 @@ def test_a_crash_after_any_step_changes_no_final_even_with_late_ticks(monkeypatc
     assert driver.finals() == expected.finals()
     assert len(driver.of(Estimate, "revised")) == 3
     assert not [key for key in driver.stored if key.startswith("inbox/")]
+
+
+def test_rows_keep_the_quotes_of_differenced_series():
+    frame = panel(4)
+    driver = run(settings(overrides={"a": {"transform": "log-diff"}}), frame)
+    assert [row.quotes for row in driver.of(Row)] == [{"a": value} for value in frame["a"][:3]]
+    lines = to_table("rows", driver.of(Row)).to_pandas().dropna(subset="quote")
+    assert lines["quote"].tolist() == frame["a"][1:3].tolist()
