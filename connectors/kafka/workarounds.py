@@ -1,4 +1,4 @@
-"""kafka-python's clients, less their faults. No other file reaches into that library.
+"""kafka-python's clients, less their faults. Only this file uses that library's private parts.
 
 Each fault has a test in tests/connectors/kafka/test_workarounds.py that shows it in the plain
 client. When such a test fails, the library has been mended, and the workaround can go.
