@@ -30,6 +30,7 @@ from connectors.stored import by_monitor
 from estimators import Filter
 from estimators.core.threads import cap_threads
 from pipeline.config import load_config
+from pipeline.live.backfill import Backfill
 from pipeline.live.service import Service, cluster_of
 from pipeline.monitor import Monitor
 
@@ -62,10 +63,10 @@ def _filter(monitor: Monitor) -> Filter:
 
 def comove(path: Path) -> float:
     cap_threads()
-    backfill = by_monitor(read_checkpoint(path.with_name("past")))
+    backfill = Backfill(path.with_name("past"))
     service = Service(load_config(path), ending="drained", backfill=backfill)
     for name, config in service.config.monitors.items():  # the other sides load no kernels either
-        _filter(Monitor(name, config, backfill[name])).forecast(1)
+        _filter(Monitor(name, config, backfill.state(name))).forecast(1)
     service.workers.start()
     while not service.workers.connected:
         time.sleep(0.1)

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from connectors.errors import InputError
-from connectors.folder import OutputFolder, read_checkpoint
-from connectors.stored import by_monitor
+from connectors.folder import OutputFolder
 from estimators.core.threads import cap_threads
 from pipeline.cli.console import progress_bar, say
 from pipeline.cli.logs import conclude
@@ -19,6 +18,7 @@ from pipeline.config import load_config
 from pipeline.latest.results import KEPT
 from pipeline.latest.topics import latest_of
 from pipeline.live import transfer
+from pipeline.live.backfill import Backfill
 from pipeline.live.route import Ending
 from pipeline.live.service import Service, cluster_of
 
@@ -36,7 +36,7 @@ def run(
     config = load_config(path)
     cap_threads()
     ending: Ending | None = ("flush" if flush else "drained") if until_idle else None
-    stored = by_monitor(read_checkpoint(backfill)) if backfill else None
+    past = Backfill(backfill) if backfill else None
     with ExitStack() as stack:
         site = None
         if serve:
@@ -44,7 +44,7 @@ def run(
 
             site = stack.enter_context(open_site(config, *serve))
             log.info("The page is at %s", site.url)
-        service = Service(config, ending=ending, backfill=stored)
+        service = Service(config, ending=ending, backfill=past)
         if site:
             loops = {loop.role: loop.own_health for loop in (service.route, service.monitor)}
             site.vitals.watch(

@@ -11,9 +11,11 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
+from connectors.blocks import to_messages
 from connectors.folder import read_checkpoint, read_output
-from connectors.messages import Alert, Estimate, FitReport, Message, Row
+from connectors.messages import Alert, Estimate, FitReport, Forecasts, Message, Row
 from connectors.stored import by_monitor, pack
+from pipeline.monitor import Monitor
 
 MOST_VALUES, MOST_ROWS, MOST_FITS, MOST_ALERTS = 200_000, 5000, 50, 2000
 """How much of the end of each monitor's past is carried over."""
@@ -24,14 +26,18 @@ PAST_ALERTS = "past-alerts"
 class Backfill:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self.states = by_monitor(read_checkpoint(folder))
+        self._states = by_monitor(read_checkpoint(folder))
 
-    def extra_state(self, name: str) -> dict[str, bytes]:
+    def state(self, name: str) -> dict[str, bytes] | None:
+        if name not in self._states:
+            return None
         lines = self._lines("alerts", name).tail(MOST_ALERTS)
-        return {PAST_ALERTS: pack([_message(Alert, line, "evidence") for line in _dicts(lines)])}
+        alerts = [_message(Alert, line, "evidence") for line in _dicts(lines)]
+        return self._states[name] | {PAST_ALERTS: pack(alerts)}
 
-    def messages(self, name: str, series: int) -> Iterator[Message]:
-        """The last fits, rows and final estimates. The current fit is always among them."""
+    def messages(self, monitor: Monitor) -> Iterator[Message]:
+        """The last fits, rows, final estimates and forecast. The current fit is always there."""
+        name, series = monitor.name, len(monitor.status().series)
         fits = self._lines("fits", name)
         current = fits.index[fits["adopted"]].max()
         for line in _dicts(fits[(fits.index == current) | (fits.index >= len(fits) - MOST_FITS)]):
@@ -56,6 +62,7 @@ class Backfill:
                 fit=int(fit),
                 values=_values(lines, "name"),
             )
+        yield from (m for m in to_messages(monitor.latest()) if isinstance(m, Forecasts))
 
     def _since(self, name: str, rows: int) -> datetime | None:
         own = ds.dataset(self._folder / "rows").to_table(["time"], pc.field("monitor") == name)

@@ -21,6 +21,7 @@ from pipeline import driving
 from pipeline.config import Config
 from pipeline.config.spans import Span
 from pipeline.live.admission import Admission
+from pipeline.live.backfill import Backfill
 from pipeline.live.bookmarks import Bookmark, bookmark_in, read_whole_state, refuse_lost_state
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
@@ -60,7 +61,7 @@ class MonitorLoop(Loop):
         admission: Admission,
         shards: int,
         workers: Workers,
-        backfill: Mapping[str, Mapping[str, bytes]],
+        backfill: Backfill | None,
     ) -> None:
         """A monitor without state on Kafka starts from its state in `backfill`, if it has any."""
         super().__init__(cluster, [cluster.topic(JOURNAL)], health, admission)
@@ -98,20 +99,22 @@ class MonitorLoop(Loop):
         refuse_lost_state(self.cluster, unmarked, self.member.committed)
         seeded: list[Outgoing] = []
         losses: list[Message] = []
+        past: list[Message] = []
         for part, bookmark in bookmarks.items():
             store, stored = states.pop(part.partition)
             offset = self._journal_offset(part, bookmark, losses) if bookmark else None
             shard = self._shards[part] = _Shard(store, {}, offset)
             own = by_monitor(stored)
             for name in names[part]:
-                state = own.get(name) or self._backfill.get(name)
+                state = own.get(name) or (self._backfill.state(name) if self._backfill else None)
                 shard.monitors[name] = self._rebuild(name, state, sum(map(len, names.values())))
-                if state and name not in own:
+                if self._backfill and state and name not in own:
+                    past += self._backfill.messages(shard.monitors[name])
                     seeded += store.records(under(name, dict(state)))
                     log.info("Monitor %s starts from its backfill", name)
         self.monitors = [m for shard in self._shards.values() for m in shard.monitors.values()]
         losses += self.member.seek({part: shard.offset for part, shard in self._shards.items()})
-        self._save(seeded, losses)
+        self._save(seeded, losses + past)
         self.own_health.restore(1.0)
 
     def _names_on(self, part: TopicPartition) -> list[str]:

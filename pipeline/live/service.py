@@ -5,7 +5,6 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Mapping
 
 from kafka import TopicPartition, errors
 
@@ -15,6 +14,7 @@ from connectors.kafka.member import high_watermarks
 from connectors.kafka.topics import create_topics, partitions_of
 from pipeline.config import Config
 from pipeline.live.admission import Admission
+from pipeline.live.backfill import Backfill
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
 from pipeline.live.monitors import MonitorLoop
@@ -53,7 +53,7 @@ class Service:
         config: Config,
         *,
         ending: Ending | None = None,
-        backfill: Mapping[str, Mapping[str, bytes]] | None = None,
+        backfill: Backfill | None = None,
     ) -> None:
         """With an `ending` it stops by itself, once what the topics hold at the start is done."""
         self.config, self.cluster = config, cluster_of(config)
@@ -73,7 +73,7 @@ class Service:
                 notifier.enrol()
         self.route = RouteLoop(config, self.cluster, self.health, admission, shards, ending)
         self.monitor = MonitorLoop(
-            config, self.cluster, self.health, admission, shards, self.workers, backfill or {}
+            config, self.cluster, self.health, admission, shards, self.workers, backfill
         )
 
     def run(self) -> None:

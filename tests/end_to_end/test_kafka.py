@@ -100,7 +100,13 @@ def test_a_new_monitor_is_backfilled_without_a_seam_and_a_changed_model_is_refit
         live = deployment.finals()
         expected = finals(tmp_path / "all", "estimates").query("monitor == 'b' and name == 'trend'")
         trends = [m["values"]["trend"] for m in live["estimates"]["b"]]
-        assert trends == expected["value"].tolist()[39:]
+        assert trends == expected["value"].tolist(), "the past's and then the new ones, each once"
+        assert [pd.Timestamp(m["time"]) for m in live["rows"]["b"]] == list(frame.index[:-1])
+        cited = {m["fit"] for m in live["forecasts"]["b"]}
+        assert cited <= {report["fit"] for report in live["fits"]["b"]}
+        assert pd.Timestamp(live["forecasts"]["b"][0]["time"]) == frame.index[118]
+        assert (finals(tmp_path / "past", "alerts")["monitor"] == "b").any()
+        assert all(pd.Timestamp(m["time"]) > frame.index[118] for m in live["alerts"]["b"])
         assert [pd.Timestamp(m["time"]) for m in live["estimates"]["a"]] == list(frame.index[80:-1])
         assert [r["reason"] for r in live["fits"]["a"][:3]] == [
             f"fitted on {n} rows" for n in (80, 105, 119)
