@@ -97,13 +97,13 @@ def scores_and_information(recursion: Recursion, sample: Sample) -> tuple[Array,
     scores, last = np.zeros((len(squares), size)), np.zeros((width, size))
     information = _direct_information(path, sample, nu, size)
     length = max(CHUNK_CELLS // last.size, 200)
-    by_row = path.errors, path.lags, path.stars, precisions, pushes
     loadings = dense(recursion.loadings.T)
     for begin in range(0, len(squares), length):
         rows = slice(begin, begin + length)
-        cells = [dense(each[rows]) for each in by_row]
+        errors, lags, stars = (dense(each[rows]) for each in (path.errors, path.lags, path.stars))
+        cells = errors, lags, stars, dense(precisions[rows]), dense(pushes[rows])
         by_step = dense(steps[rows]), dense(grams[rows]), dense(effects[:, rows])
-        slopes, partners = np.zeros((2, len(cells[0]) + 1, width, size))
+        slopes, partners = np.zeros((2, len(errors) + 1, width, size))
         slopes[0] = last
         sensitivities(*cells, loadings, *by_step, slopes, partners, scores[rows])
         partners[:-1] *= efficiency[rows, None, None]

@@ -73,7 +73,7 @@ class Recursion:
         factors[1:] = self.alpha * self.beta ** lags[:-1]
         for lag in range(2, length):
             factors[lag] += self.rho * factors[lag - 1]
-        return self.rho**lags, factors
+        return dense(self.rho**lags), factors
 
     @property
     def shares(self) -> Array:
