@@ -1,32 +1,29 @@
-"""The forecast scorecard: python -m benchmarks.scorecard [oil energy nine factor recalibration].
+"""The forecast scorecard: python -m benchmarks.scorecard [PART ...].
 
-The first three parts are `comove run` on the reference data, with default refits and options.
+Each panel is replayed as `comove run` would, with default options. `factor` is the Brier comparison
+of the bubble paper.
 """
 
 import argparse
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 from scipy import stats
 
 from benchmarks.parts import REFERENCE, chosen
 from estimators import CommonBubble
-from estimators.calibration import LEVELS, recalibrated
+from estimators.combination import Blend, Experts
+from estimators.scoring.baselines import Predictions
+from estimators.scoring.comparison import compare
 from estimators.scoring.diebold_mariano import diebold_mariano
-from estimators.scoring.losses import pinball
 from estimators.scoring.student import fit_steps
-from pipeline.scoring import score_folder
+from pipeline import backtest
 
 ENERGY = "prices/energy-stocks-monthly.csv"
-TARGET = (0.86, 0.94)
+HORIZONS = (1, 6)
 PAPER = {("2007-09", "2009-10"): (0.85, 0.99, -1.96), ("2014-02", "2015-03"): (0.65, 0.88, -1.76)}
 """Mingoli (2025), Table 4: the model's Brier score, the random walk's, and the statistic."""
 NINE_GROUPS = {
@@ -40,14 +37,14 @@ class Panel:
     file: str
     transforms: dict[str, str]
     """For each model that suits the panel."""
-    overrides: dict[str, Any] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
 
 
+PRICES = {"common-bubble": "level", "common-trend": "log", "score-factor": "log-diff"}
+MONTHLY = {"every": "1mo"}
 PANELS = {
     "oil": Panel(
-        "prices/oil-daily.csv",
-        {"common-bubble": "level", "common-trend": "log", "score-factor": "log-diff"},
-        {"wti": {"scale": 1 / 42}},
+        "prices/oil-daily.csv", PRICES, MONTHLY | {"overrides": {"wti": {"scale": 1 / 42}}}
     ),
     "energy": Panel(
         ENERGY, {"common-bubble": "level", "score-factor": "log-diff", "trend-cycle": "log"}
@@ -56,56 +53,81 @@ PANELS = {
         "macro/nine-series-monthly.csv",
         {"score-factor": "level", "multilevel-factor": "level", "trend-cycle": "level"},
     ),
+    "stocks": Panel(
+        "prices/us-stocks-daily.csv",
+        {"common-bubble": "log", "score-factor": "log-diff"},
+        {"refit": {"after": 500, "every": 1000}},
+    ),
+    # The blend was designed without these three.
+    "industries": Panel(
+        "history/us-industries-monthly.csv", {"score-factor": "log-diff"}, {"refit": {"every": 120}}
+    ),
+    "metals": Panel(
+        "history/metals-and-oil-monthly.csv",
+        {"common-bubble": "level", "score-factor": "log-diff"},
+        {"refit": {"every": 60}},
+    ),
+    "quarterly": Panel(
+        "macro/us-quarterly-levels.csv", {"trend-cycle": "level"}, {"refit": {"every": 24}}
+    ),
 }
 
 
-def run(panel: Panel, folder: Path) -> Path:
-    """Each model runs twice: as it comes, and as `<kind>.own` without recalibration."""
-    monitors = {}
+def read(file: str) -> pd.DataFrame:
+    return pd.read_csv(REFERENCE / file, index_col=0, parse_dates=True)
+
+
+def scorecard(name: str) -> Iterator[dict[str, Any]]:
+    """Pinball loss over the better baseline's, for the blend and for each side of it alone."""
+    panel = PANELS[name]
     for kind, transform in panel.transforms.items():
         model = {"kind": kind} | ({"groups": NINE_GROUPS} if kind == "multilevel-factor" else {})
-        monitor = {"series": ["*"], "every": "1mo", "transform": transform, "model": model}
-        monitors[kind] = monitor | {"overrides": panel.overrides or {}}
-        monitors[f"{kind}.own"] = monitors[kind] | {"forecast": {"horizon": 1, "calibrate": False}}
-    config, out = folder / "comove.toml", folder / "out"
-    folder.mkdir(parents=True, exist_ok=True)
-    config.write_text(tomli_w.dumps({"name": "scorecard", "monitors": monitors}))
-    command = ["run", config, "--input", REFERENCE / panel.file, "--out", out, "--flush"]
-    with (folder / "summary.txt").open("w") as summary:
-        subprocess.run([sys.executable, "-m", "pipeline", *command], check=True, stdout=summary)
-    return out
+        options = {"transform": transform, **panel.options}
+        run = backtest(read(panel.file), model, **options)
+        own = backtest(read(panel.file), model, forecast={"calibrate": False}, **options)
+        alone = experts_alone(run.rows, run.forecasts, transform)
+        for horizon in HORIZONS:
+            items = run.forecasts[run.forecasts["horizon"] == horizon]
+            yield {
+                "panel": name,
+                "model": kind,
+                "on": transform,
+                "rows ahead": horizon,
+                "published": relative(run.scores, horizon),
+                "90% held": together(run.scores, horizon, "coverage90")["model"],
+                "experts alone": relative(alone, horizon),
+                "model alone": relative(own.scores, horizon),
+                "weight": items["weight"].mean(),
+            }
 
 
-def scorecard(panel: Panel, out: Path) -> Iterator[dict[str, Any]]:
-    card = score_folder(out)
-    figures, tables = card.figures, card.tables()
-    covered = (
-        figures.query("measure == 'coverage90'").set_index(["monitor", "horizon"]).sort_index()
-    )
-    together = covered[covered["series"].isna()]["model"]
-    for kind, transform in panel.transforms.items():
-        each = covered.loc[(kind, 1)].dropna(subset="series")["model"]
-        yield {
-            "model": kind,
-            "on": transform,
-            "own 90%": f"{together[f'{kind}.own', 1]:.1%}",
-            **tables[f"{kind}: all series"].iloc[0].drop("horizon"),
-            "90% by series": f"{each.min():.1%} to {each.max():.1%}",
-            "series on target": f"{each.between(*TARGET).sum()} of {len(each)}",
-            "90% at 6": f"{together[kind, 6]:.1%}",
-        }
+def together(scores: pd.DataFrame, horizon: int, measure: str) -> pd.Series:
+    chosen = scores["series"].isna() & (scores["horizon"] == horizon)
+    return scores[chosen & (scores["measure"] == measure)].iloc[0]
 
 
-def brier_of_stocks(out: Path) -> Iterator[dict[str, Any]]:
-    for since, until in PAPER:
-        figures = score_folder(out, monitor="common-bubble", since=since, until=until).figures
-        line = figures.query("series.isna() & horizon == 1 & measure == 'brier'").iloc[0]
-        yield {"from": since, "to": until, **line["outcomes":].drop("measure")}
+def relative(scores: pd.DataFrame, horizon: int) -> float:
+    loss = together(scores, horizon, "pinball")
+    return loss["model"] / min(loss["random_walk"], loss["ar1"])
+
+
+def experts_alone(rows: pd.DataFrame, forecasts: pd.DataFrame, transform: str) -> pd.DataFrame:
+    """The scores of the blend without a model, on the rows that the run forecast."""
+    panel = rows[~rows["held"]].pivot(index="time", columns="series", values="value")
+    values, (count, series) = panel.to_numpy(), panel.shape
+    seen = np.log(values) if transform == "log" else values
+    advice = Experts(series, max(HORIZONS)).run(seen)
+    advice.floors[:] *= transform == "level"
+    said = Blend(series, max(HORIZONS)).run(seen, advice).forecasts.transpose(3, 0, 2, 1)
+    said = np.exp(said) if transform == "log" else said
+    said[:, panel.index < forecasts["time"].min()] = np.nan
+    scores = compare(list(panel), values, Predictions(said[0], said[1:]), np.ones(count, bool))
+    return pd.DataFrame(map(vars, scores))
 
 
 def brier_of_factor() -> Iterator[dict[str, Any]]:
     """As in the paper: the first factor, monthly refits, whole densities and no recalibration."""
-    prices = pd.read_csv(REFERENCE / ENERGY, index_col=0, parse_dates=True)
+    prices = read(ENERGY)
     levels = (np.arange(1000) + 0.5) / 1000
     for (since, until), paper in PAPER.items():
         months = prices.loc[since:until].index
@@ -132,55 +154,17 @@ def brier_of_factor() -> Iterator[dict[str, Any]]:
             yield {"from": since, "to": until, "source": source, **dict(named)}
 
 
-def recalibration(rows: int = 240, series: int = 1000) -> Iterator[dict[str, Any]]:
-    """A model that believes in standard normal errors, and errors that are something else."""
-    rng, time = np.random.default_rng(0), np.arange(rows)[:, np.newaxis] / rows
-    normal = rng.normal(size=(rows, series))
-    garch, variance = normal.copy(), np.ones(series)
-    for row in garch:
-        row *= np.sqrt(variance)
-        variance = 0.03 + 0.12 * row**2 + 0.85 * variance
-    errors = {
-        "as believed": normal,
-        "t(3)": rng.standard_t(3, normal.shape) / np.sqrt(3),
-        "GARCH": garch,
-        "tripling halfway": normal * np.where(time < 0.5, 1, 3),
-        "growing twentyfold": normal * 20**time,
-        "a fifth the size": normal / 5,
-    }
-    own = np.broadcast_to(stats.norm.ppf(LEVELS).reshape(-1, 1, 1, 1), (5, rows, 1, series))
-    for name, values in errors.items():
-        said = [quantiles[:, :-1, 0] for quantiles in (own, recalibrated(own, values))]
-        covered = [np.mean((q[0] <= values[1:]) & (values[1:] <= q[-1])) for q in said]
-        before, after = (pinball(q, values[1:]).mean() for q in said)
-        yield {
-            "errors": name,
-            "own": covered[0],
-            "recalibrated": covered[1],
-            "loss": after / before,
-        }
-
-
 def show(title: str, lines: Iterator[dict[str, Any]]) -> None:
     table = pd.DataFrame(lines).to_string(index=False, float_format="{:.3f}".format, na_rep="")
     print(f"{title}\n{table}\n", flush=True)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, help="keep the runs here, and resume them")
-    arguments = chosen(parser, [*PANELS, "factor", "recalibration"])
-    with tempfile.TemporaryDirectory() as scratch:
-        for part in arguments.parts:
-            if panel := PANELS.get(part):
-                out = run(panel, (arguments.out or Path(scratch)) / part)
-                show(f"{part}: one step ahead", scorecard(panel, out))
-                if part == "energy":
-                    show("Brier scores of all stocks", brier_of_stocks(out))
-            elif part == "factor":
-                show("Brier scores of the stocks' first factor", brier_of_factor())
-            else:
-                show("Coverage of 90% intervals, and relative pinball loss", recalibration())
+    for part in chosen(argparse.ArgumentParser(description=__doc__), [*PANELS, "factor"]).parts:
+        if part in PANELS:
+            show(part, scorecard(part))
+        else:
+            show("Brier scores of the stocks' first factor", brier_of_factor())
 
 
 if __name__ == "__main__":
