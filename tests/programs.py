@@ -10,6 +10,7 @@ import pytest
 DEBIAN_PACKAGES = {
     "bash": "bash",
     "chromium": "chromium",
+    "curl": "curl",
     "git": "git",
     "java": "default-jre-headless",
     "javac": "default-jdk-headless",

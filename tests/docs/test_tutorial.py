@@ -1,16 +1,12 @@
 """The tutorial's commands, as written but for the ports and a shared Dask cluster."""
 
 import json
-import os
-import subprocess
-import sys
 from contextlib import ExitStack
-from pathlib import Path
 
 import pandas as pd
 
-from tests.docs.pages import blocks
-from tests.processes import ROOT, Process, comove, free_port, listening, wait_for
+from tests.docs.shell import Shell
+from tests.processes import comove, wait_for
 
 
 def test_the_tutorial_ends_with_the_alerts_of_its_backtest_on_kafka(
@@ -18,24 +14,9 @@ def test_the_tutorial_ends_with_the_alerts_of_its_backtest_on_kafka(
 ):
     prices = pd.read_csv(reference / "prices/oil-daily.csv", index_col=0)["wti"]
     prices.rename("DCOILWTICO").to_csv(tmp_path / "DCOILWTICO.csv", index_label="observation_date")
-    path, port = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", free_port()
-    options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}}
     with ExitStack() as stack:
-        running = []
-        for block in blocks(ROOT / "docs/tutorial.md", "sh"):
-            script = block.replace("9092", str(broker.port)).replace("8080", str(port))
-            script = script.replace("[kafka]", f'[dask]\nscheduler = "{scheduler}"\n\n[kafka]')
-            if script.startswith("deploy/kafka/broker "):
-                continue  # the fixture has run it
-            if "# keeps running" in script:
-                log = tmp_path / f"{len(running)}.log"
-                running.append(stack.enter_context(Process(["bash", "-c", script], log, **options)))
-                wait_for(lambda: listening(port))
-            else:
-                done = subprocess.run(
-                    ["bash", "-ec", script], capture_output=True, text=True, **options
-                )
-                assert done.returncode == 0, done.stderr
+        (shell := Shell(tmp_path, stack, scheduler, broker)).run("tutorial.md")
+        running = shell.running
 
         def latest():
             lines = comove(
