@@ -21,6 +21,7 @@ from pipeline.web.vitals import Vitals
 
 SURFACE = Path(__file__).with_name("surface.txt")
 INTERNAL = {"named_series", "for_panel", "redundant_series", "filter_before", "published"}
+INTERNAL |= {"walk", "peek_each"}
 """As docs/python.md says."""
 
 
