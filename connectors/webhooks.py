@@ -8,7 +8,7 @@ import urllib.request
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 from typing import Any, Literal
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import msgspec
 
@@ -30,18 +30,19 @@ class Webhook(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     headers: dict[str, str] = {}
     monitors: list[str] | None = None
     kinds: list[str] | None = None
+    page: str | None = None
+    """The address at which people reach comove's page. With it, each alert has a link."""
 
     def __post_init__(self) -> None:
-        try:
-            parts = urlsplit(self.url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-            (parts.hostname or "").encode("idna")  # a socket raises no OSError for a bad one
-        except ValueError:
-            valid = False
-        if not valid or not re.fullmatch(r"[!-~]+", self.url):
+        if not _is_address(self.url):
             raise ValueError("url: it must be an http:// or https:// address without spaces")
-        if parts.username is not None:
+        if urlsplit(self.url).username is not None:
             raise ValueError("url: put credentials in `headers`, as Authorization")
+        if self.page is not None:
+            if not _is_address(self.page) or re.search(r"[#?<>|]", self.page):
+                raise ValueError("page: it must be an address such as https://comove.example.com/")
+            if urlsplit(self.page).username is not None:
+                raise ValueError("page: every reader of an alert would see these credentials")
         for name, value in self.headers.items():
             if not (re.fullmatch(r"[A-Za-z0-9_-]+", name) and re.fullmatch(r"[ -~]*", value)):
                 raise ValueError(f"headers: {name!r} and its value must be one line of plain ASCII")
@@ -55,6 +56,20 @@ class Webhook(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
             and (self.monitors is None or alert.monitor in self.monitors)
             and (self.kinds is None or alert.kind in self.kinds)
         )
+
+    def link(self, alert: Alert) -> str | None:
+        """The page's own files are relative to it, so its path must end in a slash."""
+        return self.page and f"{self.page.rstrip('/')}/#alert={quote(alert.id, safe='')}"
+
+
+def _is_address(text: str) -> bool:
+    try:
+        parts = urlsplit(text)
+        (parts.hostname or "").encode("idna")  # a socket raises no OSError for a bad one
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        return False
+    return bool(valid and re.fullmatch(r"[!-~]+", text))
 
 
 class DeliveryError(Exception):
@@ -89,23 +104,33 @@ def send(webhook: Webhook, name: str, alert: Alert) -> None:
 
 
 def payload(webhook: Webhook, name: str, alert: Alert, now: datetime) -> Any:
+    link = webhook.link(alert)
     if webhook.format == "slack":
-        return _for_slack(name, alert)
-    return _for_alertmanager(name, alert, now) if webhook.format == "alertmanager" else alert
+        return _for_slack(name, alert, link)
+    if webhook.format == "alertmanager":
+        return _for_alertmanager(name, alert, now, link)
+    return alert.to_dict() | {"link": link} if link else alert
 
 
-def _for_slack(name: str, alert: Alert) -> dict[str, Any]:
+def _for_slack(name: str, alert: Alert, link: str | None) -> dict[str, Any]:
     text = (
         f"{alert.level.capitalize()} {alert.state}: {alert.kind} in {name}/{alert.monitor}, "
         f"row {alert.time:%Y-%m-%d %H:%M:%S} UTC\n{alert.message}"
     )[:SLACK_LIMIT]
     # Unescaped, a series named <!channel> would call everyone.
     escaped = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    section = {"type": "section", "text": {"type": "plain_text", "text": text, "emoji": False}}
-    return {"text": escaped, "mrkdwn": False, "blocks": [section]}
+    blocks: list[dict[str, Any]] = [
+        {"type": "section", "text": {"type": "plain_text", "text": text, "emoji": False}}
+    ]
+    # The alert's id is percent-encoded, so no name can end the link.
+    if link and len(markup := f"<{link.replace('&', '&amp;')}|See the prices>") <= SLACK_LIMIT:
+        blocks.append({"type": "section", "text": {"type": "mrkdwn", "text": markup}})
+    return {"text": escaped, "mrkdwn": False, "blocks": blocks}
 
 
-def _for_alertmanager(name: str, alert: Alert, now: datetime) -> list[dict[str, Any]]:
+def _for_alertmanager(
+    name: str, alert: Alert, now: datetime, link: str | None
+) -> list[dict[str, Any]]:
     def entry(level: str, firing: bool) -> dict[str, Any]:
         labels = {
             "alertname": f"comove-{alert.kind}",
@@ -121,6 +146,7 @@ def _for_alertmanager(name: str, alert: Alert, now: datetime) -> list[dict[str, 
             "annotations": {"summary": alert.message, "evidence": evidence},
             "startsAt": min(alert.time, now),
             "endsAt": now + FIRING_FOR if firing else now,
+            **({"generatorURL": link} if link else {}),
         }
 
     # Labels are an alert's identity there, so a change of severity ends one and starts another.

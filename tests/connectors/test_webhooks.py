@@ -3,6 +3,7 @@ import ssl
 import urllib.request
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
+from urllib.parse import parse_qs, urlsplit
 
 import jsonschema
 import pytest
@@ -73,6 +74,20 @@ def test_slack_accepts_the_blocks_and_finds_no_markup(message):
     assert call.body["mrkdwn"] is False
 
 
+def test_with_a_page_each_alert_links_to_itself_and_no_name_can_end_the_link():
+    odd = alert(id="oil/bubble/a|b> <!channel> &+#é/2008-02-01T00:00:00Z")
+    (call,) = sent(odd, page="https://desk.example/comove")
+    jsonschema.validate(call.body, json_schema("alerts"))
+    link = urlsplit(call.body["link"])
+    assert (link.netloc, link.path) == ("desk.example", "/comove/")
+    assert parse_qs(link.fragment) == {"alert": [odd.id]}
+    (call,) = sent(odd, format="slack", page="https://desk.example/comove/")
+    _, block = Block.parse_all(call.body["blocks"])
+    assert block.to_dict()["text"]["text"] == f"<{link.geturl()}|See the prices>"
+    assert not set("<>|&") & set(link.geturl())
+    assert "link" not in sent(odd)[0].body
+
+
 def test_slacks_validator_would_notice_a_long_text():
     with pytest.raises(SlackObjectFormationError):
         SectionBlock(text="x" * 3001).to_dict()
@@ -91,7 +106,7 @@ def test_alertmanager_follows_an_episode_from_start_to_end(tmp_path):
     ]
 
     def active_after(event):
-        send(Webhook(url=url, format="alertmanager"), "energy", event)
+        send(Webhook(url=url, format="alertmanager", page="https://a.example"), "energy", event)
         with urllib.request.urlopen(url) as answer:
             return json.load(answer)
 
@@ -108,6 +123,7 @@ def test_alertmanager_follows_an_episode_from_start_to_end(tmp_path):
             "severity": "warning",
         }
         assert active["annotations"]["summary"] == "The factor is explosive."
+        assert active["generatorURL"].startswith("https://a.example/#alert=oil%2Fbubble%2F")
         assert active["startsAt"].startswith("2008-02-01")
         later = {"time": datetime(2008, 5, 1, tzinfo=UTC)}
         (active,) = active_after(alert("escalated", "alert", **later))
@@ -173,9 +189,12 @@ def test_https_checks_the_certificate(tmp_path, monkeypatch):
         {"url": "http://127.0.0.1/s3cret path"},
         {"url": "http://me:s3cret@127.0.0.1/"},
         {"url": "http://127.0.0.1/", "headers": {"Authorization": "s3cret\r\nX-Other: 1"}},
+        {"url": "http://127.0.0.1/", "page": "https://me:s3cret@desk.example/"},
+        {"url": "http://127.0.0.1/", "page": "javascript:s3cret"},
+        {"url": "http://127.0.0.1/", "page": "https://desk.example/#s3cret"},
     ],
 )
 def test_unusable_settings_are_refused_without_being_shown(options):
-    with pytest.raises(ValueError, match=r"^(url|headers): ") as caught:
+    with pytest.raises(ValueError, match=r"^(url|headers|page): ") as caught:
         Webhook(**options)
     assert "s3cret" not in str(caught.value)
