@@ -2,7 +2,10 @@
 
 from importlib.resources import files
 
-SCRIPTS = ("plotly.js", "dom.js", "charts.js", "overview.js", "monitor.js", "main.js")
+SCRIPTS = (
+    *("plotly.js", "dom.js", "charts.js", "gallery.js", "status.js", "lists.js", "series.js"),
+    *("overview.js", "nowcast.js", "monitor.js", "alert.js", "data.js", "main.js"),
+)
 """In the order that they load. They are plain scripts, since a report cannot import modules."""
 STYLE = "page.css"
 

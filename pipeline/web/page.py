@@ -14,23 +14,28 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from pipeline.web import views
+from pipeline.config import Config
 from pipeline.web.assets import SCRIPTS, STYLE, asset, document
 from pipeline.web.board import History
-from pipeline.web.calendar import Calendar
-from pipeline.web.charts import Charts
 from pipeline.web.source import Source
+from pipeline.web.views import alerts, screens
+from pipeline.web.views.calendar import Calendar
+from pipeline.web.views.charts import Charts, View, Window
+from pipeline.web.views.feed import Feed, FeedJudge
+from pipeline.web.views.series import series_lines
 from pipeline.web.vitals import Vitals
 
 POINTS = 1200
-COLUMNS = 3
-"""How many series have their charts side by side."""
+EPISODES = 200
+"""How many of a monitor's closed ones are listed."""
 
 
 class Page:
-    def __init__(self, source: Source, vitals: Vitals) -> None:
+    def __init__(self, config: Config, source: Source, vitals: Vitals) -> None:
         self._source, self._board, self._vitals = source, source.board, vitals
-        self._cards: dict[str, views.View] = {}
+        self._judge = cache(lambda name: FeedJudge(config.monitors[name]))
+        self._cards: dict[str, View] = {}
+        self._series: dict[str, tuple[int, list[View]]] = {}
         self._run = uuid.uuid4().hex
         """Versions count afresh after a restart, and differ between processes."""
 
@@ -39,7 +44,9 @@ class Page:
             Route("/", self._index),
             Route("/static/{name}", self._static),
             Route("/api/overview", self._overview),
+            Route("/api/series", self._table),
             Route("/api/monitor", self._monitor),
+            Route("/api/alert", self._alert),
         ]
 
     def _index(self, request: Request) -> Response:
@@ -64,11 +71,21 @@ class Page:
         with self._board.lock:
             for name, history in self._board.monitors.items():
                 if self._cards.get(name, {}).get("version") != history.version:
-                    self._cards[name] = views.card(history)
-            view = views.overview(self._board, list(self._cards.values()))
+                    self._cards[name] = screens.card(history)
+            view = screens.overview(self._board, list(self._cards.values()))
+            news = {
+                name: (h.latest, h.updated or 0, any(e.is_outage for e in h.open_episodes))
+                for name, h in self._board.monitors.items()
+            }
+        now, feeds = time.time(), {}
+        if vitals.replayed is None:
+            feeds = {name: self._judge(name).judge(now, *own) for name, own in news.items()}
+        for name, stall in vitals.health.stalls.items():
+            feeds[name] = Feed("stalled", f"Rows cannot close: {stall.detail}")
         view["live"] = {
             "run": self._run,
-            "now": time.time(),
+            "now": now,
+            "feeds": {name: feed._asdict() for name, feed in feeds.items()},
             "loading": source.loading,
             "troubles": [*vitals.unhealthy(), *filter(None, [source.trouble])],
             "lags": source.lags,
@@ -77,6 +94,14 @@ class Page:
         }
         return _json(view)
 
+    def _table(self, request: Request) -> Response:
+        self._source.look()
+        with self._board.lock:
+            for name, history in self._board.monitors.items():
+                if name not in self._series or self._series[name][0] != history.version:
+                    self._series[name] = history.version, series_lines(history)
+            return _json([line for _, lines in self._series.values() for line in lines])
+
     def _monitor(self, request: Request) -> Response:
         self._source.look()
         query = request.query_params
@@ -84,25 +109,37 @@ class Page:
         if history is None:
             raise HTTPException(404, "There is no such monitor.")
         with self._board.lock:
-            rows = _rows(history, query)
-            charts, known = Charts(history, POINTS, rows), history.rows.columns
+            charts, known = Charts(history, POINTS, _window(history, query)), history.rows.columns
             chosen = [name for name in query.getlist("series") if name in known]
-            chosen = list(dict.fromkeys([*chosen, *known]))[:COLUMNS]
-            view = views.monitor(history, POINTS, rows)
-            view["columns"] = [{"series": s, "charts": charts.of_series(s)} for s in chosen]
+            view = screens.monitor(history, charts, EPISODES)
+            view["columns"] = [
+                {"series": name, "charts": charts.of_series(name)}
+                for name in chosen[: alerts.MOST_SERIES] or list(known)[:1]
+            ]
         return _json(view)
 
+    def _alert(self, request: Request) -> Response:
+        """Null for one that is unknown, since it may yet be read."""
+        self._source.look()
+        with self._board.lock:
+            for history in self._board.monitors.values():
+                if episode := history.episodes.get(request.query_params.get("id", "")):
+                    return _json(alerts.detail(history, Calendar(history), episode))
+        return _json(None)
 
-def _rows(history: History, query: QueryParams) -> slice:
-    """The `last` so many, or those `from` one reading of the wall clock `to` another."""
+
+def _window(history: History, query: QueryParams) -> Window:
+    """The `last` so many rows, or those `from` one reading of the wall clock `to` another."""
     try:
         if "from" not in query:
-            return slice(-max(0, int(query.get("last", 0))), None)
-        edges = [Calendar(history).moment(query.get(key, "")) for key in ("from", "to")]
+            return Window.of_last(history, int(query.get("last", 0)))
+        since, until = (Calendar(history).moment(query.get(key, "")) for key in ("from", "to"))
     except (ValueError, OverflowError, NotImplementedError):
         raise HTTPException(400, "Give `last` a number, or `from` and `to` two times.") from None
-    first, last = history.finals.times.searchsorted(edges).tolist()
-    return slice(max(0, first - 1), last + 1)
+    # With the row beyond each edge, lines run to the edges.
+    times = history.rows.times if len(history.rows) else history.finals.times
+    before, after = times[times <= since][-1:], times[times >= until][:1]
+    return Window(int(before.min(initial=since)), int(after.max(initial=until)))
 
 
 @cache

@@ -7,37 +7,49 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import pyarrow.compute as pc
-import pyarrow.dataset as ds
 
 from connectors.errors import InputError, OperationError
 from connectors.folder import read_checkpoint
 from connectors.stored import by_monitor, unpack
+from pipeline.config import Config
 from pipeline.monitor import Setup
 from pipeline.scoring import Scorecard, score_folder
-from pipeline.web import views
+from pipeline.scoring.reading import monitors_of
 from pipeline.web.assets import SCRIPTS, STYLE, asset, document
 from pipeline.web.board import About, Board, History
-from pipeline.web.charts import Charts
 from pipeline.web.source import FolderSource
+from pipeline.web.views import alerts, screens
+from pipeline.web.views.charts import Charts, View
+from pipeline.web.views.series import series_lines
 
 POINTS = 5000
 SERIES_POINTS = 60_000
 """Shared by a monitor's series, so that a wide panel does not swell the file."""
 
 
-def write_report(folder: Path, out: Path | None = None, name: str | None = None) -> Path:
-    """Write the report of a run's output folder, by default into it. Returns its path."""
-    tables = score_folder(folder).tables()
-    board = Board(name or folder.resolve().name, _monitors(folder))
+def write_report(
+    folder: Path,
+    out: Path | None = None,
+    config: Config | None = None,
+    scorecard: Scorecard | None = None,
+) -> Path:
+    """Write the report of a run's output folder, by default into it. Returns its path.
+
+    The run's `config` gives it a name, and the monitors their order.
+    """
+    scorecard = scorecard or score_folder(folder)
+    board = Board.of(config) if config else Board(folder.resolve().name, _monitors(folder))
     FolderSource(board, folder).step()
+    histories = board.monitors.values()
     content = {
-        "overview": views.overview(board, [views.card(h) for h in board.monitors.values()]),
-        "monitors": {name: _monitor(history) for name, history in board.monitors.items()},
+        "overview": screens.overview(board, [screens.card(history) for history in histories]),
+        "series": [line for history in histories for line in series_lines(history)],
+        "monitors": {history.name: _monitor(history) for history in histories},
         "legend": Scorecard.LEGEND,
+        "verdicts": {history.name: scorecard.verdict(history.name) for history in histories},
         "scores": [
             {"title": title, "columns": list(table), "lines": table.fillna("").to_numpy().tolist()}
-            for title, table in tables.items()
+            for title, table in scorecard.tables().items()
         ],
     }
     out = out or folder / "report.html"
@@ -54,18 +66,17 @@ def _monitors(folder: Path) -> dict[str, About]:
         setups = {name: unpack(own["setup"], Setup, name) for name, own in stored.items()}
     except (InputError, OperationError):  # a run holds it, or only the outputs were copied
         setups = {}
-    names = pc.unique(ds.dataset(folder / "rows").to_table(["monitor"])["monitor"]).to_pylist()
-    return dict.fromkeys(names, About()) | {
-        name: About(setup.fits["model"]["kind"], setup.rows["every"], setup.rows["timezone"])
-        for name, setup in setups.items()
-    }
+    known = {name: About.of_stored(setup) for name, setup in setups.items()}
+    return dict.fromkeys(monitors_of(folder), About()) | known
 
 
-def _monitor(history: History) -> views.View:
+def _monitor(history: History) -> View:
     series = history.rows.columns
     charts = Charts(history, min(POINTS, max(200, SERIES_POINTS // max(1, len(series)))))
-    columns = [{"series": name, "charts": charts.of_series(name)} for name in series]
-    return views.monitor(history, POINTS) | {"columns": columns}
+    return screens.monitor(history, Charts(history, POINTS)) | {
+        "columns": [{"series": name, "charts": charts.of_series(name)} for name in series],
+        "alerts": [alerts.detail(history, charts.calendar, e) for e in history.episodes.values()],
+    }
 
 
 def _page(content: dict[str, Any]) -> str:

@@ -15,7 +15,7 @@ from pipeline.replay.run import Replay
 from pipeline.web.api.openapi import openapi_route
 from pipeline.web.api.routes import Api
 from pipeline.web.api.sources import LatestFromTopics, LatestSource
-from pipeline.web.board import About, Board
+from pipeline.web.board import Board
 from pipeline.web.page import Page
 from pipeline.web.probes import probe_routes
 from pipeline.web.server import serving
@@ -67,16 +67,16 @@ class _CountedFolder(OutputFolder):
 @contextmanager
 def open_site(config: Config, host: str, port: int, folder: Path | None = None) -> Iterator[Site]:
     """Serve the outputs in `folder`, or else those on Kafka."""
-    board = Board(config.name, {name: About.of(m) for name, m in config.monitors.items()})
+    board = Board.of(config)
     vitals = Vitals(config)
     source: Source
     latest = LatestSource(config)
     if folder is None:
-        source = TopicSource(board, cluster_of(config))
+        source = TopicSource(board, config, cluster_of(config))
         latest = LatestFromTopics(config, cluster_of(config))
     else:
         source, vitals.replayed = FolderSource(board, folder), 0.0
-    routes = [*probe_routes(vitals), *Page(source, vitals).routes()]
+    routes = [*probe_routes(vitals), *Page(config, source, vitals).routes()]
     routes += [*Api(config, latest).routes(), openapi_route()]
     with source, latest, serving(routes, host, port) as url:
         yield Site(url, vitals, latest)

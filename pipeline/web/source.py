@@ -1,14 +1,19 @@
 """Keeps a board up to date with a run's outputs, for as long as someone is looking."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from connectors.errors import OperationError
+from connectors.folder.tables import schema_of
 from connectors.messages import OUTPUTS
 from pipeline.web.board import Board
 from pipeline.web.follower import Follower
+
+BATCH_LINES = 2**15
 
 
 class Source(Follower):
@@ -23,6 +28,8 @@ class Source(Follower):
 
 
 class FolderSource(Source):
+    """It holds a batch of lines at a time, however large a part is."""
+
     def __init__(self, board: Board, folder: Path) -> None:
         super().__init__(board)
         self._folder = folder
@@ -31,17 +38,50 @@ class FolderSource(Source):
     def step(self) -> None:
         """A part gets its name only once it is whole and committed."""
         for output, last in self._last.items():
-            for part in sorted((self._folder / output).glob("part-*.parquet")):
-                if part.name > last:
-                    self._read(output, part)
-                    self._last[output] = part.name
+            parts = [p for p in (self._folder / output).glob("part-*.parquet") if p.name > last]
+            wanted = _drawn_forecasts(parts) if output == "forecasts" else None
+            for part in sorted(parts):
+                if wanted is None or part in wanted:
+                    for table in _read(part, output):
+                        drawn = table if wanted is None else table.filter(wanted[part])
+                        self.board.add(output, drawn, part.stat().st_mtime)
+                self._last[output] = part.name
         self.loading = False
 
-    def _read(self, output: str, part: Path) -> None:
-        try:
-            with pq.ParquetFile(part) as file:
-                table = file.read([name for name in file.schema_arrow.names if name != "news"])
-            written = part.stat().st_mtime
-        except (OSError, pa.ArrowException) as error:
-            raise OperationError(f"cannot read {part}: {error}") from None
-        self.board.add(output, table, written)
+
+def _drawn_forecasts(parts: list[Path]) -> dict[Path, pc.Expression]:
+    """The lines that the page draws: each monitor's newest, and those that follow a release.
+
+    They are few, and all the other forecasts are most of a folder.
+    """
+    dated = pc.field("as_of").is_valid()
+    wanted: dict[Path, pc.Expression] = {}
+    newest: dict[str, tuple[pa.Scalar, list[Path]]] = {}
+    for part in sorted(parts):
+        for table in _read(part, "forecasts", ["monitor", "time", "as_of"]):
+            if table["as_of"].null_count < len(table):
+                wanted[part] = dated
+            for name in pc.unique(table["monitor"]).to_pylist():
+                time = pc.max(table["time"].filter(pc.equal(table["monitor"], name)))
+                if name not in newest or time.value > newest[name][0].value:
+                    newest[name] = time, []
+                if time == newest[name][0]:
+                    newest[name][1].append(part)
+    for name, (time, holders) in newest.items():
+        own = (pc.field("monitor") == name) & (pc.field("time") == time)
+        wanted |= {part: wanted.get(part, dated) | own for part in holders}
+    return wanted
+
+
+def _read(part: Path, output: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """Columns that an earlier release did not write come as nulls."""
+    schema = schema_of(output)
+    columns = columns or [n for n in schema.names if (output, n) != ("estimates", "news")]
+    try:
+        with pq.ParquetFile(part, buffer_size=2**16, pre_buffer=False) as file:
+            stored = [name for name in columns if name in file.schema_arrow.names]
+            for batch in file.iter_batches(BATCH_LINES, columns=stored, use_threads=False):
+                absent = {n: pa.nulls(len(batch), schema.field(n).type) for n in columns}
+                yield pa.table(absent | dict(zip(batch.schema.names, batch.columns, strict=True)))
+    except (OSError, pa.ArrowException) as error:
+        raise OperationError(f"cannot read {part}: {error}") from None

@@ -10,7 +10,11 @@ from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition, errors
 from connectors.folder.tables import to_table
 from connectors.kafka.cluster import Cluster, close
 from connectors.kafka.topics import JOURNAL, partition_of, partitions_of
-from connectors.messages import OUTPUTS
+from connectors.messages import OUTPUTS, Alert
+from connectors.stored import unpack
+from pipeline.config import Config
+from pipeline.latest.topics import stored_monitors
+from pipeline.live.backfill import PAST_ALERTS
 from pipeline.live.monitors import MonitorLoop
 from pipeline.live.route import RouteLoop
 from pipeline.web.board import Board
@@ -22,15 +26,17 @@ LAST_FORECASTS = 8
 
 
 class TopicSource(Source):
-    def __init__(self, board: Board, cluster: Cluster) -> None:
+    def __init__(self, board: Board, config: Config, cluster: Cluster) -> None:
         super().__init__(board)
-        self._cluster = cluster
+        self._config, self._cluster = config, cluster
         self._outputs = {cluster.topic(output): output for output in OUTPUTS}
         self._decoders = {name: msgspec.json.Decoder(shape) for name, shape in OUTPUTS.items()}
         self._clients: tuple[KafkaConsumer, KafkaAdminClient] | None = None
         self._next: dict[TopicPartition, int] = {}
         self._goals: dict[TopicPartition, int] = {}
         self._lags_due = 0.0
+        self._unseeded = set(board.monitors)
+        """The monitors whose past alerts have not been looked for since they had any results."""
 
     def step(self) -> None:
         with self._cluster.explained():
@@ -38,6 +44,7 @@ class TopicSource(Source):
             for part, records in consumer.poll(timeout_ms=250).items():
                 self._next[part] = records[-1].offset + 1
                 self._add(self._outputs[part.topic], records)
+            self._add_past_alerts(consumer)
             self.loading = self.loading and any(
                 (consumer.position(part, timeout_ms=1000) or 0) < goal
                 for part, goal in self._goals.items()
@@ -66,13 +73,26 @@ class TopicSource(Source):
             raise
         return self._clients
 
+    def _add_past_alerts(self, consumer: KafkaConsumer) -> None:
+        """A backfill stores them in the state, together with its first rows or before them."""
+        if started := {name for name in self._unseeded if self.board.monitors[name].version}:
+            for name, stored in stored_monitors(self._config, self._cluster, consumer):
+                if name in self._unseeded and PAST_ALERTS in stored:
+                    past = unpack(stored[PAST_ALERTS], list[Alert], PAST_ALERTS)
+                    self.board.add("alerts", to_table("alerts", past), 0.0)
+                started.add(name)
+            self._unseeded -= started
+
     def _add(self, output: str, records: list[Any]) -> None:
         by_key = defaultdict(list)
         for record in records:
             by_key[None if output == "rejects" else record.key].append(record)
         for own in by_key.values():
             messages = []
-            for record in own[-LAST_FORECASTS:] if output == "forecasts" else own:
+            first = max(0, len(own) - LAST_FORECASTS) if output == "forecasts" else 0
+            # A forecast that follows a release holds news of a nowcast, which no later one repeats.
+            dated = [record for record in own[:first] if b'"as_of"' in (record.value or b"")]
+            for record in dated + own[first:]:
                 try:
                     messages.append(self._decoders[output].decode(record.value or b""))
                 except (msgspec.DecodeError, UnicodeDecodeError):

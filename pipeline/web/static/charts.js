@@ -1,4 +1,4 @@
-// Draws the kinds of chart that charts.py describes.
+// Draws the kinds of chart that views/ describes.
 "use strict";
 
 const tone = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
@@ -6,17 +6,17 @@ const PLOTLY = { displayModeBar: false, showTips: false, doubleClick: false };
 
 function frame(xaxis, yaxis, rest) {
   const axis = { gridcolor: tone("grid"), zerolinecolor: tone("edge"), automargin: true };
-  yaxis = { ticklabelstandoff: 5, ...yaxis };
+  yaxis = { ticklabelstandoff: 5, separatethousands: true, minexponent: 6, ...yaxis };
   return {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: tone("font"), size: 12, color: tone("muted") },
-    margin: { l: 52, r: 12, t: 26, b: 26 },
+    margin: { l: 44, r: 12, t: 26, b: 26 },
     hovermode: "x unified",
     hoverlabel: { bgcolor: tone("raised"), font: { color: tone("text") }, namelength: 40 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: { ...axis, spikethickness: 1, spikecolor: tone("muted"), ...xaxis },
-    yaxis: { ...axis, fixedrange: true, hoverformat: ".5~g", ...yaxis },
+    yaxis: { ...axis, fixedrange: true, hoverformat: ",.7~r", ...yaxis },
     ...rest,
   };
 }
@@ -28,8 +28,27 @@ function named(labels) {
   return { tickvals, ticktext, ticks: "", fixedrange: true, showgrid: false, zeroline: false };
 }
 
+function timeAxis({ hover, breaks }, rest) {
+  return { type: "date", hoverformat: hover, rangebreaks: structuredClone(breaks), ...rest };
+}
+
+/** Held values and splits sit on a scale of their own, so that they cannot stretch the chart. */
+function markTraces(marks) {
+  const styles = { held: ["x", "alert", "held out"], rescaled: ["diamond", "muted", "rescaled"] };
+  return Object.entries(styles).flatMap(([kind, [symbol, color, name]]) => {
+    const own = marks.filter((mark) => mark.kind === kind);
+    if (!own.length) return [];
+    return {
+      name, x: own.map((mark) => mark.x), y: own.map(() => 0.96), yaxis: "y2",
+      text: own.map((mark) => mark.text), hovertemplate: "%{text}<extra></extra>",
+      mode: "markers", marker: { symbol, size: 10, color: tone(color) }, cliponaxis: false,
+    };
+  });
+}
+
 const FIGURES = {
-  lines({ lines, bands, refits, probability, hover }, zoom) {
+  lines(data, zoom) {
+    const { lines, bands, refits = [], marks = [], moments = [], probability } = data;
     const traces = lines.flatMap(({ name, color, x, y, tail }, k) => {
       const shared = { legendgroup: String(k), legendrank: k, marker: { color, size: 6 } };
       const area = probability ? { fill: "tozeroy", fillcolor: `${color}33` } : {};
@@ -53,12 +72,41 @@ const FIGURES = {
       type: "line", x0: x, x1: x, yref: "paper", ysizemode: "pixel", yanchor: 0, y0: 0, y1: 6,
       line: { color: tone("muted"), width: 1.5 },
     })));
+    shapes.push(...moments.map(({ x }) => ({
+      type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1,
+      line: { color: tone("text"), width: 1, dash: "dot" },
+    })));
+    const annotations = moments.map(({ x, text }, k) => ({
+      x, text, yref: "paper", y: 1, yanchor: "bottom", showarrow: false,
+      xanchor: k < moments.length - 1 ? "right" : k ? "left" : "center",
+      font: { color: tone("text") },
+    }));
     const yaxis = probability ? { range: [0, 1.02], tickformat: ".0%", hoverformat: ".1%" } : {};
-    const xaxis = { type: "date", hoverformat: hover, ...(zoom && { range: [...zoom] }) };
-    const layout = frame(xaxis, yaxis, { shapes, showlegend: lines.length > 1 });
+    const whole = lines.flatMap(({ x, tail }) => [...x.slice(0, 1), ...x.slice(-1), ...tail.x]);
+    const ends = [...whole, ...marks.map((mark) => mark.x)].sort();
+    const range = zoom ? [...zoom] : marks.length && ends.length > 1 && [ends[0], ends.at(-1)];
+    const layout = frame(timeAxis(data, range && { range }), yaxis, {
+      shapes,
+      annotations,
+      showlegend: lines.length > 1,
+      yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    });
     layout.legend.tracegroupgap = 0;
-    if (!layout.showlegend) layout.margin.t = 8;
-    return [traces.reverse(), layout];
+    if (!layout.showlegend && !moments.length) layout.margin.t = 8;
+    if (layout.showlegend && moments.length) layout.legend.y = 1.1;
+    return [[...traces.reverse(), ...markTraces(marks)], layout];
+  },
+
+  nowcast({ x, mean, q05, q95 }) {
+    const color = tone("accent"), line = { shape: "hv", width: 0, color };
+    const traces = [
+      { name: "q05", x, y: q05, mode: "lines", line },
+      { name: "q95", x, y: q95, mode: "lines", line, fill: "tonexty", fillcolor: `${color}30` },
+      { name: "nowcast", x, y: mean, mode: "lines+markers", line: { ...line, width: 2 } },
+    ];
+    const xaxis = { type: "date", fixedrange: true };
+    const margin = { l: 44, r: 12, t: 8, b: 26 };
+    return [traces, frame(xaxis, { hoverformat: ".3~g" }, { showlegend: false, margin })];
   },
 
   fan(fan) {
@@ -84,8 +132,10 @@ const FIGURES = {
       ...["q95", "q75", "q50", "q25", "q05"].map(told),
       { ...observed, name: "observed", mode: "lines", line: { color: tone("text"), width: 1.4 } },
     ];
-    const xaxis = { type: "date", hoverformat: fan.hover, fixedrange: true };
-    return [traces, frame(xaxis, {}, { showlegend: false, margin: { l: 52, r: 12, t: 8, b: 26 } })];
+    const yaxis = fan.percent ? { tickformat: ".2~%", hoverformat: ".2%" } : {};
+    const margin = { l: 44, r: 12, t: 8, b: 26 };
+    const xaxis = timeAxis(fan, { fixedrange: true });
+    return [traces, frame(xaxis, yaxis, { showlegend: false, margin })];
   },
 
   bars({ columns, rows, values, colors }) {
@@ -121,63 +171,8 @@ const FIGURES = {
         x, y, text: value.toFixed(2), showarrow: false, font: { color: tone("text") },
       }));
     const yaxis = { ...named(rows), autorange: "reversed" };
-    const margin = { l: 52, r: 12, t: 8, b: 26 };
+    const margin = { l: 44, r: 12, t: 8, b: 26 };
     const layout = frame(named(columns), yaxis, { annotations, margin, hovermode: "closest" });
     return [[trace], layout];
   },
 };
-
-/** The charts of one view. Each keeps its element between updates, and is drawn only if changed. */
-class Gallery {
-  /** `onZoom` is told the chosen times, or null. */
-  constructor(onZoom) {
-    this.onZoom = onZoom;
-    this.panels = new Map();
-    this.dragging = false;
-    this.release = () => (this.dragging = false);
-    addEventListener("pointerup", this.release);
-  }
-
-  panel(chart) {
-    if (!this.panels.has(chart.id)) {
-      const plot = h("div.plot", { pointerdown: () => (this.dragging = true) });
-      this.panels.set(chart.id, h(`section.panel.chart.${chart.kind}`, h("div"), plot));
-    }
-    return this.panels.get(chart.id);
-  }
-
-  /** Call it once the panels are in the document, since Plotly measures them. */
-  draw(charts, zoom) {
-    for (const [id, panel] of this.panels) {
-      if (charts.some((chart) => chart.id === id)) continue;
-      Plotly.purge(panel.lastChild);
-      this.panels.delete(id);
-    }
-    for (const chart of charts) {
-      const [top, plot] = this.panel(chart).children;
-      fill(top, [chart.title, chart.note], () => heading(chart.title, chart.note));
-      const key = JSON.stringify([chart, zoom, plot.clientWidth, plot.clientHeight]);
-      if (key === plot.shown) continue;
-      const [traces, layout] = FIGURES[chart.kind](chart.data, zoom);
-      layout.legend.uirevision = "kept"; // lines that the user has hidden stay hidden
-      Object.assign(layout, { width: plot.clientWidth, height: plot.clientHeight });
-      Plotly.react(plot, traces, layout, PLOTLY);
-      if (!plot.shown && chart.kind === "lines") this.listen(plot);
-      plot.shown = key;
-    }
-  }
-
-  listen(plot) {
-    plot.on("plotly_doubleclick", () => this.onZoom(null));
-    plot.on("plotly_relayout", (change) => {
-      if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) {
-        this.onZoom([...plot.layout.xaxis.range]);
-      }
-    });
-  }
-
-  close() {
-    this.draw([]);
-    removeEventListener("pointerup", this.release);
-  }
-}

@@ -27,7 +27,11 @@ function present(children) {
 /** Rebuild `node` only if `data` has changed, which keeps selections, focus and open menus. */
 function fill(node, data, build) {
   const key = JSON.stringify(data);
-  if (node.shown !== key) node.replaceChildren(...present([build()]));
+  if (node.shown === key) return;
+  const scrolled = () => [...node.querySelectorAll(".scroll")];
+  const places = scrolled().map((list) => list.scrollTop);
+  node.replaceChildren(...present([build()]));
+  places.forEach((top, k) => top && scrolled()[k]?.scrollTo({ top }));
   node.shown = key;
 }
 
@@ -42,6 +46,8 @@ function arrange(node, children) {
 const count = (n) => n.toLocaleString("en-US");
 const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 const linkTo = (monitor) => `#${encodeURIComponent(monitor)}`;
+const linkToSeries = (monitor, series) => `#${new URLSearchParams({ monitor, series })}`;
+const linkToAlert = (alert) => `#${new URLSearchParams({ alert })}`;
 
 function number(value, probability = false) {
   if (value == null) return "–";
@@ -49,6 +55,32 @@ function number(value, probability = false) {
   const size = Math.abs(value);
   if (size && (size < 1e-4 || size >= 1e9)) return value.toExponential(2);
   return size >= 1e4 ? count(Math.round(value)) : value.toPrecision(size < 1 ? 3 : 4);
+}
+
+/** A price with the digits that quotes have. `like` is the price that a change belongs to. */
+function price(value, like = value) {
+  if (value == null) return "–";
+  const size = Math.abs(like);
+  if (size && (size < 1e-6 || size >= 1e12)) return value.toExponential(3);
+  const digits = size >= 1e5 ? 0 : size >= 10 || !size ? 2 : 4 - Math.floor(Math.log10(size));
+  const form = { minimumFractionDigits: Math.min(2, digits), maximumFractionDigits: digits };
+  return value.toLocaleString("en-US", form).replace("-", "−");
+}
+
+function signed(value, text) {
+  return `${value > 0 ? "+" : value < 0 ? "−" : ""}${text(Math.abs(value))}`;
+}
+
+function percent(share) {
+  if (Math.abs(share) < 5e-6) return "0.00%";
+  const digits = (size) => (size >= 10 ? 0 : size >= 0.1 ? 1 : size >= 0.0001 ? 2 : 3);
+  return signed(share, (size) => `${(100 * size).toFixed(digits(size))}%`);
+}
+
+const moved = (value, text) => h(`span.${value > 0 ? "up" : value < 0 ? "down" : ""}`, text);
+
+function figure(name, value, style = "") {
+  return h(`div.figure.${style}`, h("dt", { title: name }, name), h("dd", value));
 }
 
 function age(seconds) {
@@ -70,26 +102,6 @@ function table(columns, lines) {
 function listing(title, note, columns, lines, otherwise) {
   const body = lines.length ? table(columns, lines) : h("p.none", otherwise);
   return h("section.panel", heading(title, note), body);
-}
-
-function episodeList(title, episodes, { named }) {
-  const columns = [["Level"], ["Monitor"], ["Kind"], ["Opened"], ["Closed"], ["Message", "prose"]];
-  const lines = episodes.map((episode) => [
-    h(`span.pill.${episode.level}.${episode.closed ? "past" : ""}`, episode.level),
-    h("a", { href: linkTo(episode.monitor) }, episode.monitor),
-    episode.kind,
-    episode.opened,
-    episode.closed ?? "open",
-    episode.message,
-  ]);
-  const kept = (cells) => cells.filter((_, k) => named || k !== 1);
-  return listing(title, "", kept(columns), lines.map(kept), "None so far.");
-}
-
-function rejectList(rejects, note) {
-  const columns = [["Source", "prose"], ["Reason", "prose"], ["Payload", "code"]];
-  const lines = rejects.map((reject) => [reject.source, reject.reason, reject.payload]);
-  return listing("Recent rejects", note, columns, lines, "No input has been refused.");
 }
 
 /** A small chart without axes. Each line has numbers `x` and `y`, and each band `from` and `to`. */

@@ -1,62 +1,34 @@
-// Gets the data, from the server once a second or from inside a report, and shows the chosen view.
+// Shows the view that the address names, and updates it once a second.
 "use strict";
 
-const POLL_MS = 1000, PATIENCE_MS = 10000, COLUMNS = 3;
+const POLL_MS = 1000, PRESS_MS = 500;
 const part = (id) => document.getElementById(id);
 const report = part("report") && JSON.parse(part("report").textContent);
+const data = report ? new ReportData(report) : new ServerData();
 
-class Unreachable extends Error {}
-
-async function ask(path, query = []) {
-  // Built without the address's user and password, which `fetch` refuses.
-  const url = new URL(path, location.origin + location.pathname);
-  url.search = new URLSearchParams(query);
-  try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    if (!response.ok) throw new Error(`status ${response.status}`);
-    return await response.json();
-  } catch (error) {
-    throw new Unreachable(error.message);
-  }
+/** `#oil`, `#monitor=oil&series=wti` or `#alert=` and its id. */
+function address({ monitors }) {
+  const text = location.hash.slice(1);
+  const query = new URLSearchParams(text.includes("=") ? text : { monitor: text });
+  const given = Object.fromEntries(query);
+  const wanted = given.alert?.split("/")[0] ?? given.monitor;
+  return { ...given, monitor: monitors.find((card) => card.name === wanted)?.name ?? "" };
 }
 
-function fromServer(name, { last, zoom, series }) {
-  const rows = zoom ? [["from", zoom[0]], ["to", zoom[1]]] : [["last", last]];
-  return ask("api/monitor", [["name", name], ...rows, ...series.map((one) => ["series", one])]);
+function pulse(overview) {
+  const { live } = overview, { word, style } = health(overview);
+  if (!live) return h("span.note", word);
+  const state = h(`span.state.${style}`, word);
+  if (live.replayed != null) return state;
+  return [
+    live.unrouted != null && h("span.note.minor", `input lag ${count(live.unrouted)}`),
+    state,
+    h("time.minor", `${new Date(1000 * live.now).toISOString().slice(11, 19)} UTC`),
+  ];
 }
 
-/** The same choice, made among what the report holds. */
-function fromReport(name, { last, zoom, series }) {
-  const view = structuredClone(report.monitors[name]);
-  const chosen = [...new Set([...series, ...view.series])].slice(0, COLUMNS);
-  view.columns = chosen.map((one) => view.columns.find((column) => column.series === one));
-  const [from, to] = zoom ?? [view.ranges[last] ?? "", "~"];
-  for (const { kind, data } of [...view.charts, ...view.columns.flatMap((c) => c.charts)]) {
-    if (kind !== "lines") continue;
-    for (const line of data.lines) {
-      const inside = (_, k) => (line.x[k + 1] ?? "~") > from && (line.x[k - 1] ?? "") < to;
-      Object.assign(line, { x: line.x.filter(inside), y: line.y.filter(inside) });
-    }
-    data.bands = data.bands
-      .filter((band) => band.to >= from)
-      .map((band) => ({ ...band, from: band.from < from ? from : band.from }));
-  }
-  return view;
-}
-
-function pulse(live) {
-  if (!live) return h("span.note", "Report");
-  const state = (style, text) => h(`span.state.${style}`, text);
-  const time = h("time", `${new Date(1000 * live.now).toISOString().slice(11, 19)} UTC`);
-  const backlog = live.unrouted == null ? null : h("span.note", `input lag ${count(live.unrouted)}`);
-  if (live.troubles.length) return [state("alert", "Unhealthy"), time];
-  if (live.loading) return [state("watch", "Loading"), time];
-  if (live.replayed == null) return [backlog, state("calm", "Live"), time];
-  if (live.replayed === 1) return state("", "Replay finished");
-  return state("calm", `Replaying ${Math.floor(100 * live.replayed)}%`);
-}
-
-function showFrame({ name, monitors, live }, chosen) {
+function showFrame(overview, chosen) {
+  const { name, monitors, live } = overview;
   const open = monitors.flatMap((card) => card.open).length;
   document.title = `${open ? `(${open}) ` : ""}${name} · comove`;
   fill(part("name"), name, () => name);
@@ -64,7 +36,7 @@ function showFrame({ name, monitors, live }, chosen) {
   const tab = ([target, text, level]) =>
     h(`a.${level ?? ""}`, { href: linkTo(target), "aria-current": target === chosen }, text);
   fill(part("tabs"), [tabs, chosen], () => [["", "Overview"], ...tabs].map(tab));
-  fill(part("pulse"), live ?? null, () => pulse(live));
+  fill(part("pulse"), live ?? null, () => pulse(overview));
   const loading = "Reading the results so far. Until that is done, what you see is not current.";
   const troubles = (live?.troubles ?? []).map((text) => ["alert", `Trouble: ${text}.`]);
   notify(troubles.length || !live?.loading ? troubles : [["watch", loading]]);
@@ -74,22 +46,22 @@ function notify(notices) {
   fill(part("notices"), notices, () => notices.map(([level, text]) => h(`p.${level}`, text)));
 }
 
-let view, viewName, timer, heard, busy = false, again = false;
+let view, viewName, timer, heard, busy = false, again = false, pressed = false;
 
 async function update() {
-  const overview = report?.overview ?? (await ask("api/overview"));
+  const overview = await data.overview();
   heard = Date.now();
-  const chosen = overview.monitors.find((card) => linkTo(card.name) === location.hash)?.name ?? "";
-  if (chosen !== viewName) {
+  const place = address(overview), name = JSON.stringify([place.alert, place.monitor]);
+  if (name !== viewName) {
     view?.close();
-    const load = report ? fromReport : fromServer;
-    view = chosen ? new MonitorView(chosen, load, refresh, report) : new Overview(report);
-    viewName = chosen;
+    if (place.alert) view = new AlertView(place.alert, data, refresh);
+    else view = place.monitor ? new MonitorView(place.monitor, data, refresh) : new Overview(data);
+    viewName = name;
     part("main").replaceChildren(view.node);
     scrollTo(0, 0);
   }
-  showFrame(overview, chosen);
-  await view.update(overview);
+  showFrame(overview, place.monitor);
+  await view.update(overview, place);
 }
 
 /** A wall display that has lost its server must not go on looking calm. */
@@ -102,8 +74,9 @@ function showFailure(error) {
 }
 
 async function refresh() {
+  // Rebuilding what is under a pressed button would lose the click. Its release comes here again.
   again = busy;
-  if (busy) return;
+  if (busy || pressed) return;
   busy = true;
   clearTimeout(timer);
   const ok = await update().then(() => true, showFailure);
@@ -114,7 +87,15 @@ async function refresh() {
 }
 
 document.body.classList.toggle("paper", Boolean(report));
-for (const event of ["hashchange", "resize", "pointerup"]) {
-  addEventListener(event, () => setTimeout(refresh));
+addEventListener("pointerdown", () => {
+  pressed = true;
+  // A menu swallows the release.
+  setTimeout(() => dispatchEvent(new Event("pointercancel")), PRESS_MS);
+});
+for (const event of ["hashchange", "resize", "pointerup", "pointercancel"]) {
+  addEventListener(event, () => setTimeout(() => {
+    pressed = false;
+    refresh();
+  }));
 }
 refresh();

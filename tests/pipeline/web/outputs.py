@@ -7,8 +7,12 @@ from urllib.parse import urlsplit
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from connectors.folder.tables import to_table
 from connectors.messages import Alert, Estimate, FitReport, ForecastItem, Forecasts, Row
+from pipeline.config.load import parse_config
+from pipeline.web.board import About, Board
 
+DAILY = About("common-bubble", "1d", "UTC", 120)
 START = datetime(2020, 1, 1, tzinfo=UTC)
 
 
@@ -16,8 +20,8 @@ def day(number):
     return START + timedelta(days=number)
 
 
-def row(number, values, monitor="oil"):
-    return Row(monitor=monitor, time=day(number), values=values)
+def row(number, values, monitor="oil", **fields):
+    return Row(monitor=monitor, time=day(number), values=values, **fields)
 
 
 def estimate(number, values, status="final", monitor="oil", fit=1):
@@ -33,18 +37,23 @@ def forecast(number, series, middle, status="final"):
     return Forecasts(monitor="oil", time=day(number), status=status, fit=1, items=items)
 
 
-def alert(number, state, level="watch", key="one", subject="factor.1", message="It is rising."):
+def alert(number, state, level="watch", key="one", **fields):
+    usual = {"kind": "bubble", "subject": "factor.1", "message": "It is rising.", "evidence": {}}
     return Alert(
-        monitor="oil",
-        time=day(number),
-        id=key,
-        kind="bubble",
-        subject=subject,
-        level=level,
-        state=state,
-        message=message,
-        evidence={},
+        monitor="oil", time=day(number), id=key, level=level, state=state, **usual | fields
     )
+
+
+def history_of(*messages, about=DAILY):
+    board = Board("desk", {"oil": about})
+    for message in messages:
+        board.add(message.output, to_table(message.output, [message]), 0.0)
+    return board.monitors["oil"]
+
+
+def settings(**keys):
+    monitor = {"series": ["*"], "every": "1d", "model": {"kind": "score-factor"}} | keys
+    return parse_config({"name": "desk", "monitors": {"oil": monitor}}).monitors["oil"]
 
 
 def fit(number, params, adopted=True, reason="fitted"):

@@ -6,22 +6,14 @@ import pyarrow as pa
 import pytest
 
 from connectors.folder.tables import to_table
-from connectors.messages import OUTPUT_OF, Estimate, Reject
-from pipeline.web import paths, views
-from pipeline.web.board import About, Board
-from pipeline.web.calendar import Calendar
-from pipeline.web.charts import Charts
-from tests.pipeline.web.outputs import alert, day, estimate, fit, forecast, row
-
-DAILY = About("common-bubble", "1d", "UTC", 120)
-
-
-def history_of(*messages, about=DAILY):
-    board = Board("desk", {"oil": about})
-    for message in messages:
-        output = OUTPUT_OF[type(message)]
-        board.add(output, to_table(output, [message]), 0.0)
-    return board.monitors["oil"]
+from connectors.messages import Estimate, Reject
+from pipeline.web.board import About, Board, paths
+from pipeline.web.source import FolderSource
+from pipeline.web.views import screens
+from pipeline.web.views.calendar import Calendar
+from pipeline.web.views.charts import Charts
+from pipeline.web.views.fits import fit_charts
+from tests.pipeline.web.outputs import DAILY, alert, day, estimate, fit, forecast, history_of, row
 
 
 def first_chart(history):
@@ -78,7 +70,7 @@ def test_a_state_that_a_refit_drops_is_no_longer_drawn():
 
 def test_episodes_shade_their_own_factor_from_opening_to_closing():
     history = history_of(
-        *(estimate(k, {"factor.1": 1.0, "fundamental.1": 0.0}) for k in range(10)),
+        *(estimate(k, {"factor.1": float(k), "fundamental.1": 0.0}) for k in range(10)),
         alert(2, "opened"),
         alert(3, "escalated", "alert"),
         alert(5, "closed", "alert"),
@@ -90,7 +82,7 @@ def test_episodes_shade_their_own_factor_from_opening_to_closing():
         {"from": "2020-01-04", "to": "2020-01-06", "level": "alert"},
         {"from": "2020-01-09", "to": "2020-01-10", "level": "watch"},
     ]
-    assert [episode["subject"] for episode in views.card(history)["open"]] == [
+    assert [episode["subject"] for episode in screens.card(history)["open"]] == [
         "factor.2",
         "factor.1",
     ]
@@ -102,7 +94,7 @@ def test_the_fan_is_the_forecast_made_after_the_newest_row():
         forecast(2, ["wti"], 60.0, "provisional"),
         forecast(1, ["wti"], 55.0),
     )
-    fan = Charts(history, 100).of_series("wti")[0].data
+    fan = Charts(history, 100).of_series("wti")[1].data
     assert fan["observed"] == {"x": ["2020-01-02"], "y": [50.0]}
     assert fan["targets"] == ["2020-01-04", "2020-01-05"]
     assert (fan["q05"], fan["q95"]) == ([58.0, 56.0], [62.0, 64.0])
@@ -113,7 +105,7 @@ def test_a_refused_fit_is_reported_but_not_drawn():
         return {"alpha": alpha, "loadings": [alpha, 1.0], "series": ["a", "b"]}
 
     history = history_of(fit(1, params(0.1)), fit(2, params(0.2)), fit(3, params(9), False, "no"))
-    view, card = views.monitor(history, 100), views.card(history)
+    view, card = screens.monitor(history, Charts(history, 100)), screens.card(history)
     assert view["parameters"] == [{"name": "alpha", "values": [0.1, 0.2]}]
     assert view["fit_charts"][0].data["values"] == [[0.2, 1.0]]
     assert (card["fit"], card["failure"]) == (2, "no")
@@ -121,7 +113,7 @@ def test_a_refused_fit_is_reported_but_not_drawn():
 
 def test_the_connectedness_map_keeps_who_moves_whom():
     published = {"groups": ["a", "b"], "horizons": [0, 4], "table": [[[1, 0.2], [0.7, 1]]] * 2}
-    impact, _ = Charts(history_of(fit(1, {"connectedness": published})), 100).of_fit()
+    impact, _ = fit_charts(history_of(fit(1, {"connectedness": published})))
     np.testing.assert_array_equal(impact.data["values"], [[np.nan, 0.2], [0.7, np.nan]])
 
 
@@ -134,10 +126,23 @@ def test_days_are_those_of_the_monitors_zone(every):
     assert Calendar(history).moment("2020-01-01") == midnight.timestamp() * 10**6
 
 
+def test_a_folder_gives_the_newest_forecast_whichever_part_holds_it(folder):
+    folder.commit([forecast(k, ["wti"], float(k)) for k in range(5)], {})
+    folder.commit([forecast(9, ["wti"], 9.0, "provisional")], {})
+    folder.commit([forecast(5, ["wti"], 5.0)], {})
+    source = FolderSource(Board("desk", {"oil": DAILY}), folder.path)
+    latest = source.board.monitors["oil"].forecasts
+    source.step()
+    assert latest.latest["wti"][1]["mean"] == 9
+    folder.commit([forecast(9, ["wti"], 8.0)], {})
+    source.step()
+    assert latest.latest["wti"][1]["mean"] == 8
+
+
 def test_rejects_are_counted_whole_but_kept_few_and_short():
     board = Board("desk", {"oil": DAILY})
     rejects = [Reject(source=f"line {k}", reason="bad", payload="x" * 9999) for k in range(500)]
     board.add("rejects", to_table("rejects", rejects), 0.0)
-    view = views.overview(board, [])
+    view = screens.overview(board, [])
     assert (view["rejected"], view["rejects"][0]["source"]) == (500, "line 499")
     assert sum(len(reject["payload"]) for reject in view["rejects"]) < 10_000

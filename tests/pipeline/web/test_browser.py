@@ -1,19 +1,27 @@
 """The page and the report in headless Chromium."""
 
+from urllib.parse import urlsplit
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 from playwright.sync_api import expect
 
 from connectors.folder.tables import to_table
 from connectors.messages import Reject
+from connectors.webhooks import Webhook
+from pipeline.web.assets import asset
 from pipeline.web.report import write_report
 from pipeline.web.site import open_site
-from tests.pipeline.web.outputs import alert, estimate, fit, forecast, row
+from tests.pipeline.web.outputs import alert, estimate, fit, forecast, overview, row
+from tests.processes import wait_for
 
 MARKUP = "</script><b id=made>x</b> &amp; %{y} $a$"
 SERIES = [MARKUP, "wti", "brent", "Ω gasoline"]
+ID = f"oil/bubble/{MARKUP}+/2020-03-11T00:00:00Z"
+EVIDENCE = {"start": "2020-02-20T00:00:00Z", "most_exposed": ["wti", MARKUP], MARKUP: MARKUP}
 PARTS = ["common", "trend", "cycle"]
 
 
@@ -26,11 +34,11 @@ def results():
     connected = {"groups": [MARKUP, "b"], "horizons": [0, 4], "table": [[[1, 2], [3, 4]]] * 2}
     params = {"nu": 4.5, "loadings": [1, 2, 3, 4], "series": SERIES, "connectedness": connected}
     return [
-        *(row(k, dict.fromkeys(SERIES, k + k % 3.0)) for k in range(80)),
+        *(row(k, {s: 100 + n * k + k % 3.0 for n, s in enumerate(SERIES)}) for k in range(80)),
         *(estimate(k, states(k)) for k in range(80)),
         *(forecast(k, SERIES, float(k)) for k in range(80)),
         fit(1, params, reason=MARKUP),
-        alert(70, "opened", "alert", message=MARKUP),
+        alert(70, "opened", "alert", ID, message=MARKUP, evidence=EVIDENCE),
         Reject(source=MARKUP, reason=MARKUP, payload=MARKUP),
     ]
 
@@ -39,6 +47,33 @@ def drawn(page, name="factor.1"):
     return page.evaluate(
         "name => document.querySelector('.states .plot').data.find(t => t.name == name).y", name
     )
+
+
+def prices(page):
+    return page.locator(".market .plot").evaluate("plot => plot.data[0].y")
+
+
+def check_overview(page):
+    expect(page.locator(".attention .answer")).to_have_text("1 alert")
+    names = page.locator("td.name")
+    expect(names).to_have_text(SERIES)
+    expect(page.locator("tr", has_text="brent")).to_contain_text("259.00")
+    page.click("th button:text-is('Last')")
+    expect(names).to_have_text(SERIES[::-1])
+    page.click("th button:text-is('Last')")
+    expect(names).to_have_text(SERIES)
+
+
+def check_alert(page):
+    """It has the prices from 30 rows before its start, and its evidence as text."""
+    expect(page.locator(".summary h1")).to_have_text(MARKUP)
+    expect(page.locator(".market .annotation-text")).to_have_text(["start", "opened"])
+    expect(page.locator(".chart h2")).to_contain_text(["wti", MARKUP, "Factor 1"])
+    shown = page.locator(".market .plot").evaluate("plot => plot.layout.xaxis.range")
+    assert shown == ["2020-01-21", "2020-03-20"]
+    assert prices(page) == [100 + k + k % 3 for k in range(20, 80)]
+    expect(page.locator(".evidence dd")).to_have_text(["2020-02-20", f"wti, {MARKUP}", MARKUP])
+    assert page.locator("#made").count() == 0
 
 
 def check_monitor(page):
@@ -50,8 +85,8 @@ def check_monitor(page):
         "Factor 1 and its fundamental value",
         "Crash probability",
         f"Forecast of {MARKUP}",
-        "Trend of wti",
-        "Cycle of wti",
+        f"Trend of {MARKUP}",
+        f"Cycle of {MARKUP}",
         "Connectedness on impact",
         "Loadings",
         "Parameters across refits",
@@ -68,11 +103,12 @@ def check_monitor(page):
     expect(page.locator(".alarm .message")).to_have_text(MARKUP)
     assert page.locator("#made").count() == 0
 
-    page.locator("select").first.select_option(label="Ω gasoline")
+    page.click("td.name a:text-is('Ω gasoline')")
     expect(page.locator("h2", has_text="Cycle of Ω gasoline")).to_be_visible()
     page.click("button:text-is('60 rows')")
     expect(page.locator("[aria-pressed=true]")).to_have_text("60 rows")
     assert drawn(page) == list(range(20, 80))
+    assert prices(page) == [100 + 3 * k + k % 3 for k in range(20, 80)]
 
 
 def test_the_page_goes_from_empty_to_live_to_lost_without_reloading(
@@ -90,13 +126,36 @@ def test_the_page_goes_from_empty_to_live_to_lost_without_reloading(
         expect(oil).to_contain_text("bubble alert")
         expect(oil.locator(".figure", has_text="fundamental.1").locator("dd")).to_have_text("39.50")
         expect(gas).to_contain_text("No rows yet")
+        check_overview(page)
+        link = Webhook(url=site.url, page=site.url).link(alert(70, "opened", key=ID))
+        page.evaluate("hash => { location.hash = hash }", urlsplit(link).fragment)
+        check_alert(page)
         check_monitor(page)
-        folder.commit([estimate(80, states(80)), alert(80, "closed", "alert")], {})
+        folder.commit([estimate(80, states(80)), alert(80, "closed", "alert", ID)], {})
         expect(page.locator(".top")).to_contain_text("no alerts")
-        expect(page.locator("td:text-is('2020-03-21')")).to_be_visible()
+        expect(page.locator(".episode")).to_contain_text("2020-03-11 to 2020-03-21")
         assert drawn(page)[-1] == 80
     expect(page.locator("#notices")).to_contain_text("comove does not answer")
     assert page.evaluate("window.first")
+
+
+@pytest.mark.parametrize(
+    ("states", "troubles", "word"),
+    [
+        (["live", "closed"], [], "Live"),
+        (["closed", "closed"], [], "Market closed"),
+        (["live", "silent"], [], "Silent"),
+        (["live", "quiet"], [], "Quiet"),
+        (["live", "waiting"], [], "Waiting"),
+        (["live", "stalled"], ["rows wait"], "Stalled"),
+        (["live", "live"], ["the route loop is stuck"], "Unhealthy"),
+    ],
+)
+def test_only_a_run_whose_feeds_are_all_well_is_green(page, states, troubles, word):
+    page.add_script_tag(content=asset("status.js"))
+    live = {"feeds": {k: {"state": s} for k, s in enumerate(states)}, "troubles": troubles}
+    told = page.evaluate("overview => health(overview)", {"live": live, "monitors": states})
+    assert (told["word"], told["style"] == "calm") == (word, word == "Live")
 
 
 def test_100_000_rows_are_thinned_and_a_zoom_brings_back_each_one(page, site, folder):
@@ -108,6 +167,7 @@ def test_100_000_rows_are_thinned_and_a_zoom_brings_back_each_one(page, site, fo
         table = table.set_column(table.schema.get_field_index(name), name, column)
     pq.write_table(table, folder.path / "estimates" / "part-00000001.parquet")
 
+    wait_for(lambda: not overview(site.url)["live"]["loading"])
     page.goto(f"{site.url}#oil")
     area = page.locator(".states .nsewdrag")
     expect(area).to_be_visible()
@@ -134,7 +194,14 @@ def test_the_report_is_one_file_with_the_same_charts_and_the_scorecard(page, fol
     report = write_report(folder.path, tmp_path / "alone.html")
     page.context.set_offline(True)
     page.goto(report.as_uri())
-    expect(page.locator("h2", has_text="Scorecard of oil: all series")).to_be_visible()
+    expect(page.locator(".verdict > p")).to_contain_text("Forecasts one row ahead lost to")
+    check_overview(page)
+    page.click(".alarm")
+    check_alert(page)
     check_monitor(page)
-    expect(page.locator("section", has_text="oil: by series")).to_contain_text(MARKUP)
+    expect(page.locator(".scorecard table")).to_have_count(0)
+    page.click("summary:has-text('by series')")
+    expect(page.locator(".scorecard table")).to_contain_text(MARKUP)
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
     assert page.asked == [report.as_uri()]

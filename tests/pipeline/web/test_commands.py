@@ -8,7 +8,13 @@ import sys
 import pandas as pd
 import pytest
 
+from connectors.folder import OutputFolder
 from estimators import CommonTrend
+from pipeline.cli.reading import open_files
+from pipeline.config import load_config
+from pipeline.driving import InlineFits
+from pipeline.replay.run import Replay
+from pipeline.web.site import open_site
 from tests.pipeline.web.outputs import get, overview, samples, total
 from tests.processes import COMOVE, Process, comove, wait_for
 
@@ -77,6 +83,29 @@ def test_each_of_two_processes_shows_all_monitors(tmp_path, broker, scheduler, p
         assert one.stop() == 0
     lines = [json.loads(line) for line in one.output().splitlines()]
     assert lines[-1]["message"].startswith("Stopped.")
+
+
+def test_after_a_backfill_the_page_has_the_past_and_its_open_alerts(
+    tmp_path, broker, scheduler, prices
+):
+    kafka = f'[kafka]\nservers = "{broker.servers}"\ntopics = ["past-ticks"]\npartitions = 1\n'
+    path = write_config(tmp_path, scheduler, ["oil"], kafka)
+    rule = 'alerts.rules = [{ series = "s*", above = 0 }]\n'
+    path.write_text(path.read_text().replace('"page"', '"past"') + rule)
+    config = load_config(path)
+    with (
+        open_files([str(prices)], config.files, {}) as ticks,
+        OutputFolder(tmp_path / "out") as out,
+    ):
+        Replay(config, ticks, out, InlineFits()).run()
+    comove("run", path, "--backfill", out.path, "--until-idle")
+    with open_site(config, "127.0.0.1", 0) as site:
+        wait_for(lambda: not overview(site.url)["live"]["loading"])
+        view = overview(site.url)
+    (card,) = view["monitors"]
+    assert (card["rows"], card["phase"], card["fit"]) == (79, "running", 1)
+    assert [e["opened"] for e in card["open"] if e["kind"] == "threshold"] == ["2020-01-01"] * 2
+    assert view["live"]["feeds"]["oil"]["state"] != "live"
 
 
 def test_a_file_run_serves_until_it_is_stopped_and_then_makes_a_report(tmp_path, scheduler, prices):

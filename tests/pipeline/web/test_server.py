@@ -16,6 +16,7 @@ from tests.processes import wait_for
 from tests.programs import need
 
 PRIVATE = ["/", "/api/overview", "/api/monitor?name=oil", "/static/main.js", "/metrics"]
+PRIVATE += ["/api/series", "/api/alert?id=one"]
 
 
 def watch(site, config, monitors=()):

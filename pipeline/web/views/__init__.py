@@ -1,0 +1,1 @@
+"""The page's content as plain data. Make it while holding the board's lock."""
