@@ -22,9 +22,11 @@ from pipeline.cli.summary import summarise
 from pipeline.config import Config, MonitorConfig, load_config
 from pipeline.config.spelling import nearest
 from pipeline.demo import write_demo
+from pipeline.demo.story import story
 from pipeline.replay.once import fit_once
 from pipeline.replay.run import Replay
 from pipeline.routing import absent_series
+from pipeline.scoring import score_folder
 from pipeline.starter import starter_config
 from pipeline.workers import Workers
 
@@ -52,7 +54,9 @@ def run(
             config, monitors={n: replace(m, provisional=True) for n, m in config.monitors.items()}
         )
     with _showing(config, out, serve) as site:
-        _replay(config, inputs, out, flags, site, flush=flush)
+        replay, read = _replay(config, inputs, out, flags, site, flush=flush)
+        say(read)
+        summarise(out, replay.monitors)
 
 
 @contextmanager
@@ -82,8 +86,8 @@ def _replay(
     *,
     flush: bool,
     seconds: float = 0,
-    advise: bool = True,
-) -> None:
+) -> tuple[Replay, str]:
+    """Also returns a sentence on what was read."""
     cap_threads()
     with open_files(inputs, config.files, flags) as recording:
         _check_series(config.monitors, recording.series)
@@ -97,26 +101,32 @@ def _replay(
                 if site:
                     progress = site.watch_replay(replay, workers, recording.count, progress)
                 replay.run(flush=flush, progress=progress, seconds=seconds)
-        say(f"Read {recording.count:,} ticks of {len(recording.series):,} series.")
-    summarise(out, replay.monitors, advise=advise)
+        return replay, f"Read {recording.count:,} ticks of {len(recording.series):,} series."
 
 
 def demo(out: Path | None, serve: tuple[str, int] | None = None) -> None:
+    from pipeline.web.report import write_report
+
     folder = out or Path(tempfile.mkdtemp(prefix="comove-demo-"))
     path, inputs = write_demo(folder)
     config, results = load_config(path), folder / "results"
-    say("Replaying real oil prices and US macro data. Each model is refitted on Dask as it goes.")
+    say("Replaying real prices and US macro data, with refits on Dask as it goes.")
     with _showing(config, results, serve) as site:
-        seconds = DEMO_SECONDS if site else 0
-        _replay(config, inputs, results, {}, site, flush=True, seconds=seconds, advise=False)
-        say(f"The config is {path}, and the data is beside it.")
-        report(results, None, config.name)
+        # Without a flush, the last quarter stays open and has a nowcast.
+        _replay(config, inputs, results, {}, site, flush=False, seconds=DEMO_SECONDS if site else 0)
+        scorecard = score_folder(results)
+        for heading, lines in story(config, results, scorecard).items():
+            say(f"\n{heading}", "bold")
+            for line in lines:
+                say(f"  {line}")
+        say(f"\nThe config, with the data beside it: {path}")
+        say(f"Open the report: {write_report(results, None, config, scorecard)}", "bold")
 
 
-def report(folder: Path, out: Path | None, name: str | None = None) -> None:
+def report(folder: Path, out: Path | None) -> None:
     from pipeline.web.report import write_report
 
-    say(f"Open the report in a browser: {write_report(folder, out, name)}", "bold")
+    say(f"Open the report in a browser: {write_report(folder, out)}", "bold")
 
 
 def init(inputs: Sequence[str], out: Path | None, flags: Mapping[str, Any]) -> None:

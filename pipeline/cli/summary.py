@@ -17,8 +17,7 @@ DETAILED, LISTED, REASONS = 5, 15, 3
 """The most monitors that get a few lines each, or one line each, and the most rejects shown."""
 
 
-def summarise(folder: Path, monitors: Mapping[str, Monitor], *, advise: bool = True) -> None:
-    """With `advise` it names the commands that show more."""
+def summarise(folder: Path, monitors: Mapping[str, Monitor]) -> None:
     alerts, fits = read_output(folder, "alerts"), read_output(folder, "fits")
     for name, monitor in list(monitors.items())[:LISTED]:
         status, adopted = monitor.status(), fits.loc[fits["monitor"] == name, "adopted"]
@@ -36,11 +35,10 @@ def summarise(folder: Path, monitors: Mapping[str, Monitor], *, advise: bool = T
     if len(monitors) > LISTED:
         say(f"And {len(monitors) - LISTED:,} more monitors.")
     _rejects(read_output(folder, "rejects"))
-    if advise:
-        path = shlex.quote(str(folder))
-        say(f"Charts and every alert: comove report {path}")
-        say(f"Scores of the forecasts: comove score {path}")
-        say(f"The tables themselves: pandas.read_parquet({str(folder / 'alerts')!r})")
+    path = shlex.quote(str(folder))
+    say(f"Charts and every alert: comove report {path}")
+    say(f"Scores of the forecasts: comove score {path}")
+    say(f"The tables themselves: pandas.read_parquet({str(folder / 'alerts')!r})")
     for name, monitor in monitors.items():
         if not (own := fits[fits["monitor"] == name])["adopted"].any():
             warn(_why_no_fit(monitor, own), "warning")

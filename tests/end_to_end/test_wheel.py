@@ -40,9 +40,14 @@ def test_the_demo_runs_every_model_from_a_read_only_install(tmp_path):
 
     assert python("-c", "import pipeline; print(pipeline.__file__)").startswith(str(site))
     printed = python("-m", "pipeline", "demo", "--out", "demo")
-    for kind in MODELS:
-        assert f"({kind}, every" in printed
-    assert printed.count("Latest forecast") == len(MODELS)
+    assert all(kind in printed for kind in MODELS)
+    lines = printed.splitlines()
+    assert len(lines) <= 23
+    assert max(map(len, lines)) <= 80
+    # The index closed at 5,049 on 10 March 2000, and at 1,423 at the end of 17-21 September 2001.
+    assert any("Mar 2000  nasdaq" in line and "It fell 72%" in line for line in lines)
+    assert any("no warning" in line and "brent 2008" in line for line in lines)
+    assert "2008 Q4: -" in printed
     assert printed.rstrip().endswith("report.html")
     assert pd.read_parquet(tmp_path / "demo/results/fits")["adopted"].all()
     alerts = pd.read_parquet(tmp_path / "demo/results/alerts").query("kind == 'bubble'")
