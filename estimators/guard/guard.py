@@ -60,6 +60,11 @@ class Screened:
     def held(self) -> np.ndarray:
         return (self.verdicts == kernels.IMPLAUSIBLE) | (self.verdicts == kernels.BEYOND_LIMIT)
 
+    @property
+    def all_passed(self) -> bool:
+        """If so, nothing is held out, and no series has found a new level."""
+        return not np.count_nonzero(self.verdicts)
+
 
 class Guard:
     """All that moves is in `state`, which has a line for each series.

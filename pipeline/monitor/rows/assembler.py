@@ -43,6 +43,7 @@ class Assembler:
         self.table = RowTable()
         self.totals = Totals()
         self._is_totalled = self._is_mean = np.empty(0, dtype=bool)
+        self._has_totals = self._has_logs = False
         self._log_sign = np.empty(0)
         """The sign that a column's ticks need for its log, or 0."""
 
@@ -59,6 +60,7 @@ class Assembler:
         # A sum may be positive though some of its parts are not.
         logged = np.array([recipe.log for recipe in columns.recipes]) & (aggregates != "sum")
         self._log_sign = np.sign(columns.scales) * logged
+        self._has_totals, self._has_logs = bool(self._is_totalled.any()), bool(logged.any())
 
     def locate(self, ticks: Ticks) -> LocatedTicks:
         """Find each tick's cell, if its series has been admitted. This changes no row."""
@@ -70,10 +72,11 @@ class Assembler:
             if columns.clock_of(every).span != columns.clock.span:
                 start[slow], hours[slow] = columns.place_slower(ticks.time[slow], every)
         refused = np.abs(ticks.value) >= MAX_VALUE
-        if self._log_sign.any():
+        if self._has_logs:
             sign = self._log_sign[column]
             refused |= (sign != 0) & (sign * ticks.value <= 0)
-        return LocatedTicks(ticks, start, np.where(refused, -1, column), hours)
+        column[refused] = -1
+        return LocatedTicks(ticks, start, column, hours)
 
     def room(self) -> int:
         """How many more rows there may be."""
@@ -90,7 +93,7 @@ class Assembler:
         `kept_from` are gone.
         """
         table, usable = self.table, (located.column >= 0) & (located.start >= kept_from)
-        rejects = [self._refuse(located, k) for k in np.flatnonzero(~usable)]
+        rejects = [self._refuse(located, k) for k in (~usable).nonzero()[0]]
         starts = _distinct(located.start[usable])
         absent = table.absent(starts)
         if len(beyond := absent[self.room() :]):
@@ -102,25 +105,28 @@ class Assembler:
             rejects += self._reject(located, crowded, reason)
             usable &= ~crowded
             starts, absent = np.setdiff1d(starts, beyond), absent[: -len(beyond)]
-        table.insert(absent)
-        table.final += int(absent.searchsorted(open_from))
+        if len(absent):
+            table.insert(absent)
+            table.final += int(absent.searchsorted(open_from))
         table.touch(starts.tolist())
 
-        if usable.all():
-            outcome = self._combine(located)
-        else:
+        if rejects:
             outcome = np.full(len(located), IGNORED)
             outcome[usable] = self._combine(located[usable])
-        reason = (
-            f"its row is a mean or sum whose single ticks are no longer kept (the last "
-            f"{KEPT_TICKS:,} are), so a revision cannot be told from a new tick"
-        )
-        return outcome, rejects + self._reject(located, outcome == TOO_OLD, reason)
+        else:
+            outcome = self._combine(located)
+        if self._has_totals:
+            reason = (
+                f"its row is a mean or sum whose single ticks are no longer kept (the last "
+                f"{KEPT_TICKS:,} are), so a revision cannot be told from a new tick"
+            )
+            rejects += self._reject(located, outcome == TOO_OLD, reason)
+        return outcome, rejects
 
     def _combine(self, located: LocatedTicks) -> Integers:
         table, column, ticks = self.table, located.column, located.ticks
         row = table.starts.searchsorted(located.start)
-        if not self._is_totalled.any():
+        if not self._has_totals:
             return keep_last(table, row, column, ticks)
         outcome = np.empty(len(row), dtype=np.int64)
         summed = self._is_totalled[column]
@@ -151,5 +157,6 @@ class Assembler:
 
 
 def _distinct(starts: Integers) -> Integers:
-    """Sorted. Live, nearly always all ticks share one row."""
-    return starts[:1] if (starts == starts[:1]).all() else np.unique(starts)
+    """Sorted. Ticks come in long runs of one row, and live nearly always in a single run."""
+    firsts = (starts[1:] != starts[:-1]).nonzero()[0] + 1
+    return np.unique(np.append(starts[:1], starts[firsts])) if len(firsts) else starts[:1]

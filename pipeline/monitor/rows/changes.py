@@ -3,16 +3,17 @@
 import numpy as np
 
 from connectors.ticks import LATEST, NEVER, Integers
+from estimators.core.compiled import kernel
 from pipeline.monitor.rows.aggregate import NEW, REVISION
 from pipeline.monitor.rows.assembler import LocatedTicks
 
 
 class PendingChanges:
-    def __init__(self) -> None:
+    def __init__(self, width: int = 0) -> None:
         self.since = LATEST
         """The start of the earliest changed row, or `LATEST` if there is none."""
-        self.first_new = np.empty(0, dtype=np.int64)
-        self.last_revised = np.empty(0, dtype=np.int64)
+        self.first_new = np.full(width, LATEST)
+        self.last_revised = np.full(width, NEVER)
         """As in `ChangedRows`."""
 
     def __bool__(self) -> bool:
@@ -23,14 +24,34 @@ class PendingChanges:
             self.first_new = np.append(self.first_new, np.full(extra, LATEST))
             self.last_revised = np.append(self.last_revised, np.full(extra, NEVER))
 
-    def note(self, located: LocatedTicks, outcome: Integers, before: int) -> None:
-        """Take in what became of these ticks. Only rows that start `before` are of interest."""
-        wanted = located.start < before
-        for kind, extreme, by_column in (
-            (NEW, np.minimum, self.first_new),
-            (REVISION, np.maximum, self.last_revised),
-        ):
-            if (chosen := wanted & (outcome == kind)).any():
-                starts = located.start[chosen]
-                extreme.at(by_column, located.column[chosen], starts)
-                self.since = min(self.since, int(starts.min()))
+    def note(self, located: LocatedTicks, outcome: Integers, before: int) -> int:
+        """Take in what became of these ticks. Only rows that start `before` are of interest.
+
+        Returns the start of the earliest row that they changed, of interest or not, or `LATEST`.
+        """
+        by_column = self.first_new, self.last_revised
+        earliest = _note(located.start, located.column, outcome, before, *by_column)
+        if earliest < before:
+            self.since = min(self.since, earliest)
+        return earliest
+
+
+@kernel
+def _note(
+    starts: Integers,
+    columns: Integers,
+    outcome: Integers,
+    before: int,
+    first_new: Integers,
+    last_revised: Integers,
+) -> int:
+    earliest = LATEST
+    for k in range(len(starts)):
+        start, column = starts[k], columns[k]
+        if outcome[k] == NEW or outcome[k] == REVISION:
+            earliest = min(earliest, start)
+        if start < before and outcome[k] == NEW:
+            first_new[column] = min(first_new[column], start)
+        if start < before and outcome[k] == REVISION:
+            last_revised[column] = max(last_revised[column], start)
+    return earliest

@@ -25,13 +25,15 @@ class Clock:
         self.span = span
         self.zone = zone
         self._table = _calendar(span, zone, week_starts) if span.nominal >= DAY else None
+        self._is_even = self._table is None and zone == "UTC"
+        """Whether periods start at the multiples of one length."""
 
     def starts(self, times: Integers) -> Integers:
         """The period that holds each time."""
         if self._table is not None:
-            return self._table[np.maximum(np.searchsorted(self._table, times, "right") - 1, 0)]
+            return self._table[np.maximum(self._table.searchsorted(times, "right") - 1, 0)]
         step = self.span.nanoseconds
-        if self.zone == "UTC":
+        if self._is_even:
             return times - times % step
         # A period starts when the wall clock shows a multiple of the step. If the clocks changed
         # since, that moment had another offset than `times` have.
@@ -44,14 +46,16 @@ class Clock:
         return earlier
 
     def start(self, time: int) -> int:
+        if self._is_even:
+            return int(time - time % self.span.nanoseconds)
         return int(self.starts(np.array([time]))[0])
 
     def ends(self, starts: Integers) -> Integers:
         """The start of the next period."""
         if self._table is not None:
-            following = np.searchsorted(self._table, starts, "right")
+            following = self._table.searchsorted(starts, "right")
             return self._table[np.minimum(following, len(self._table) - 1)]
-        if self.zone == "UTC":
+        if self._is_even:
             return starts + self.span.nanoseconds
         # A change of the clocks makes a period longer or shorter: go past it, then come back.
         ends = self.starts(starts + self.span.nanoseconds)
@@ -64,6 +68,8 @@ class Clock:
         return ends
 
     def after(self, start: int) -> int:
+        if self._is_even:
+            return int(start + self.span.nanoseconds)
         return int(self.ends(np.array([start]))[0])
 
     def is_weekend(self, times: Integers) -> np.ndarray:

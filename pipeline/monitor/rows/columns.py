@@ -68,6 +68,7 @@ class Columns:
         self.scales = np.array([treatment.scale for treatment in treatments])
         self.logged = np.array([recipe == Recipe(True) for recipe in self.recipes], dtype=bool)
         """In logs, and not differenced."""
+        self.has_logs = bool(self.logged.any())
         self.differenced = np.array([bool(recipe.steps) for recipe in self.recipes], dtype=bool)
         self._divisors = np.where([r.keeps_units for r in self.recipes], self.scales, 1.0)
         span = Span.of(config.every)
@@ -82,6 +83,11 @@ class Columns:
 
     def positions(self, names: Sequence[str]) -> Integers:
         return np.array([self.position[name] for name in names], dtype=np.int64)
+
+    @cached_property
+    def order(self) -> Integers:
+        """The positions of `ordered`."""
+        return self.positions(self.ordered)
 
     def select(self, names: Sequence[str]) -> "Columns":
         return Columns(self.config, names, [self.treatments[self.position[n]] for n in names])
@@ -139,7 +145,7 @@ class Columns:
 
     def to_published_units(self, values: Array) -> Array:
         """Take scales and plain logs out of a model's values (last axis). Differences stay."""
-        if self.logged.any():
+        if self.has_logs:
             with np.errstate(over="ignore"):
                 values = np.where(self.logged, np.exp(values), values)
         return values / self._divisors

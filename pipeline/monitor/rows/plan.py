@@ -4,7 +4,9 @@ A late tick must meet the rows as they stood when it came, so the batch is cut w
 moves around it. Ticks that are on time give the same rows however they are cut, and go in together.
 """
 
+import bisect
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,10 +20,11 @@ MOST_PERIODS = 1024
 
 
 def first_open(watermarks: Integers, clock: TradingClock, grace: Span) -> Integers:
-    """The first period that each watermark leaves open."""
+    """The first period that each of the rising watermarks leaves open."""
+    if watermarks[0] != NEVER:
+        return clock.first_unfinished(clock.earlier(watermarks, grace))
     known = watermarks != NEVER
-    starts = clock.first_unfinished(clock.earlier(np.where(known, watermarks, 0), grace))
-    return np.where(known, starts, NEVER)
+    return np.where(known, first_open(np.where(known, watermarks, 0), clock, grace), NEVER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +49,13 @@ class BatchPlan:
         open_from: int,
     ) -> None:
         """`watermarks` is by tick, and `open_from` is the first open period before the batch."""
-        self._offset, self._located = offset, located
-        self._firsts = np.concatenate([[0], _changes(watermarks), [len(watermarks)]])
+        self._offset, self._located, self._open_before = offset, located, open_from
+        self._firsts = _run_edges(watermarks)
         """Each step's first tick, and then the number of ticks."""
         self._watermarks = watermarks[self._firsts[:-1]]
         self._open_from = np.maximum.accumulate(first_open(self._watermarks, clock, grace))
-        starts = np.where(located.hours == CLOSED, LATEST, located.start)
-        earliest = np.minimum.reduceat(starts, self._firsts[:-1])
-        self._late = earliest < np.maximum(self._open_from, open_from)
-        """These three are by step."""
-        self._moves = np.append(_changes(self._open_from), len(self._late))
+        """These two are by step."""
+        self._moves = _run_edges(self._open_from)[1:]
         """The steps before which a period closes, and then the number of steps."""
         self._cuts = self._moves
         if len(self._moves) > 1:
@@ -63,6 +63,14 @@ class BatchPlan:
             needed = late | np.append(late[1:], True)
             needed[MOST_PERIODS::MOST_PERIODS] = True
             self._cuts = self._moves[needed]
+
+    @cached_property
+    def _late(self) -> np.ndarray:
+        """By step, whether it has a tick for a final row."""
+        starts = np.where(self._located.hours == CLOSED, LATEST, self._located.start)
+        earliest = np.minimum.reduceat(starts, self._firsts[:-1])
+        late: np.ndarray = earliest < np.maximum(self._open_from, self._open_before)
+        return late
 
     def cut_after_releases(self, provisional: bool) -> None:
         """Also cut after each step that has results of its own: provisional ones, or revisions."""
@@ -81,7 +89,9 @@ class BatchPlan:
         first, step = tick - self._offset, self._step(tick)
         for cuts in (self._cuts, self._moves):
             cut = int(cuts[cuts.searchsorted(step, "right")])
-            located = self._located[first : self._firsts[cut]]
+            located, last = self._located, int(self._firsts[cut])
+            if last - first < len(located):
+                located = located[first:last]
             if len(located) <= room or len(np.unique(located.start)) <= room:
                 break
         return Segment(
@@ -92,8 +102,11 @@ class BatchPlan:
         )
 
     def _step(self, tick: int) -> int:
-        return int(self._firsts.searchsorted(tick - self._offset, "right")) - 1
+        return bisect.bisect_right(self._firsts, tick - self._offset) - 1
 
 
-def _changes(values: Integers) -> Integers:
-    return np.flatnonzero(values[1:] != values[:-1]) + 1
+def _run_edges(rising: Integers) -> Integers:
+    """Where each run of equal values begins, and then the number of values."""
+    if rising[0] == rising[-1]:
+        return np.array([0, len(rising)])
+    return np.concatenate([[0], (rising[1:] != rising[:-1]).nonzero()[0] + 1, [len(rising)]])

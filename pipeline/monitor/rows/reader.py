@@ -9,11 +9,8 @@ from connectors.blocks import Publish
 from connectors.ticks import LATEST, SECOND
 from pipeline.config.schema import MonitorConfig
 from pipeline.config.spans import Span
-from pipeline.monitor.rows.aggregate import NEW, REVISION
 from pipeline.monitor.rows.assembler import Assembler, LocatedTicks
-from pipeline.monitor.rows.blocks import (
-    LateBadTicks,
-)
+from pipeline.monitor.rows.blocks import LateBadTicks
 from pipeline.monitor.rows.calendar import out_of_hours
 from pipeline.monitor.rows.changes import PendingChanges
 from pipeline.monitor.rows.inbox import Inbox
@@ -57,8 +54,7 @@ class Reader:
         return self._read_mark(record)
 
     def take_changes(self) -> PendingChanges:
-        changes, self.changes = self.changes, PendingChanges()
-        self.changes.widen(len(self._assembler.columns))
+        changes, self.changes = self.changes, PendingChanges(len(self._assembler.columns))
         return changes
 
     def _read_ticks(self, batch: journal.Batch) -> Iterator[Move | LateBadTicks]:
@@ -82,13 +78,13 @@ class Reader:
 
     def _add(self, located: LocatedTicks) -> Iterator[LateBadTicks]:
         state = self._state
-        if located.hours.any():
+        if self._clock.calendar and located.hours.any():
             located, dropped = out_of_hours.sift(located, self._table)
             self._publish(out_of_hours.report(dropped, self._clock, state.closures, self._name))
         outcome, rejects = self._assembler.add(located, state.open_from, state.kept_from)
         self._publish(rejects)
-        self.changes.note(located, outcome, LATEST if self._provisional else state.open_from)
-        earliest = int(located.start[(outcome == NEW) | (outcome == REVISION)].min(initial=LATEST))
+        before = LATEST if self._provisional else state.open_from
+        earliest = self.changes.note(located, outcome, before)
         self._preparer.guarded.forget(earliest)
         # At once, and not with the changes: live, those are merged as timing has it.
         if earliest <= self._table.last_final:
@@ -98,6 +94,8 @@ class Reader:
 
     def _end_day(self) -> Iterator[Move]:
         """Close a daily row after the day's close."""
+        if self._clock.intraday:
+            return
         time = self._state.watermark.time - self._grace.nominal
         start = out_of_hours.finished_day(self._table, self._state.open_from, self._clock, time)
         if start is not None:
@@ -108,7 +106,7 @@ class Reader:
         if not position.admitted:  # only once: after a restart there might be room for more
             self.admit(batch.names)
             position.admitted = True
-        ticks = batch.ticks()[position.tick :]
+        ticks = batch.ticks()[position.tick :] if position.tick else batch.ticks()
         watermarks = state.watermark.along(batch, ticks.progress, self._idle)
         located = self._assembler.locate(ticks)
         plan = BatchPlan(

@@ -96,9 +96,9 @@ class RowTable:
 
     def changes(self, width: int) -> Changes:
         changes: Changes = {f"row/{start}": None for start in self._deleted}
-        starts = sorted(self._changed)
-        for start, row in zip(starts, self.starts.searchsorted(starts).tolist(), strict=True):
-            changes[f"row/{start}"] = pack(self._cells[:, row, :width].astype("<i8").tobytes())
+        for start in sorted(self._changed):
+            cells = self._cells[:, self.starts.searchsorted(start), :width]
+            changes[f"row/{start}"] = pack(cells.astype("<i8", copy=False).tobytes())
         self._changed, self._deleted = set(), set()
         return changes
 

@@ -22,17 +22,21 @@ class Transformer:
         self.columns, self._table, self._guarded = columns, table, guarded
         groups = defaultdict(list)
         for place, treatment in enumerate(columns.treatments):
-            groups[columns.recipes[place], treatment.every].append(place)
+            if (recipe := columns.recipes[place]).log or recipe.steps:
+                groups[recipe, treatment.every].append(place)
         self._groups = {key: np.array(places) for key, places in groups.items()}
+        """Series in levels are in none."""
 
     def rows(self, first: int, last: int) -> Array:
         """Rows `first` up to but without `last`, NaN where missing or undefined."""
-        values = np.empty((last - first, len(self.columns)))
-        index = np.arange(first, last)[:, np.newaxis]
         with np.errstate(all="ignore"):
+            values: Array = (
+                self._guarded.values[first:last, : len(self.columns)] * self.columns.scales
+            )
             for (recipe, every), places in self._groups.items():
+                index = np.arange(first, last)[:, np.newaxis]
                 values[:, places] = self._at(index, places, recipe.log, recipe.steps, every)
-        values[~(np.abs(values) < 1e140)] = np.nan
+        values[np.abs(values) >= 1e140] = np.nan
         return values
 
     def with_values(self, row: int, columns: Integers, values: Array) -> Array:

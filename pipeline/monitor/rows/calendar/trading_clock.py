@@ -117,6 +117,8 @@ class TradingClock(Clock):
 
     def first_unfinished(self, times: Integers) -> Integers:
         """The first row that a tick at each time, or later, can belong to."""
+        if not self._skips_rows:
+            return self.starts(times)
         starts, hours = self.place(times)
         if (closed := hours == CLOSED).any():
             starts[closed] = self._first_row(times[closed])

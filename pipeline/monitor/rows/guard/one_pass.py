@@ -1,6 +1,5 @@
 """One pass of the guard over a monitor's rows, with the clock and the splits of its config."""
 
-import copy
 import math
 
 import msgspec
@@ -8,7 +7,7 @@ import numpy as np
 
 from connectors.stored import pack, unpack
 from connectors.ticks import NEVER, SECOND, Integers
-from estimators.core.compiled import Array
+from estimators.core.compiled import Array, kernel
 from estimators.guard import Guard, Screened, Settings
 from estimators.intraday import VolatilityPattern
 from pipeline.config.markets import guard_threshold
@@ -42,25 +41,21 @@ class GuardPass:
         self._columns, self.guard = columns, Guard(_settings(columns), self.guard.state)
 
     def copy(self) -> "GuardPass":
-        twin = copy.copy(self)
+        twin = object.__new__(GuardPass)
+        twin.last_start, twin._columns = self.last_start, self._columns
         twin.guard, twin._pattern = self.guard.copy(), self._pattern.copy()
         return twin
 
     def run(self, starts: Integers, quotes: Array) -> tuple[Screened, Array]:
         """Move over rows. Returns the findings, and each row's volatility against an average's."""
-        earlier = np.append(self.last_start, starts)[:-1]
-        if self.last_start == NEVER:
-            earlier[:1] = starts[:1]
-        screened = self._screen(starts, earlier, quotes)
+        period = self._columns.clock.span.nominal
+        earlier, elapsed, paused = _steps(self.last_start, starts, period)
+        screened = self._screen(starts, elapsed, quotes)
         if len(starts):
             self.last_start = int(starts[-1])
-        return screened, self._volatility(starts, earlier, screened.values)
+        return screened, self._volatility(starts, earlier, paused, screened.values)
 
-    def _screen(self, starts: Integers, earlier: Integers, quotes: Array) -> Screened:
-        # No calendar enters here, so a new holiday cannot change a verdict on a stored row.
-        period = self._columns.clock.span.nominal
-        periods = (starts - earlier) / period
-        elapsed = np.maximum(np.minimum(periods, NIGHT_VARIANCE / period), periods / 24).clip(1)
+    def _screen(self, starts: Integers, elapsed: Array, quotes: Array) -> Screened:
         parts, first = [], 0
         for start, column, ratio in self._columns.declared:
             if self.last_start < start and (row := int(starts.searchsorted(start))) < len(starts):
@@ -69,14 +64,15 @@ class GuardPass:
                 first = row
         return Screened.join([*parts, self.guard.run(quotes[first:], elapsed[first:])])
 
-    def _volatility(self, starts: Integers, earlier: Integers, values: Array) -> Array:
+    def _volatility(
+        self, starts: Integers, earlier: Integers, paused: np.ndarray, values: Array
+    ) -> Array:
         clock = self._columns.clock
         if not clock.intraday:
             missed = clock.rows_between(earlier, starts) if clock.calendar else 0 * starts
             return np.sqrt(1.0 + missed)
-        period, slots = clock.span.nominal, clock.slots(starts)
-        missed = np.zeros(len(starts))
-        if (paused := starts - earlier > max(LULL, 5 * period)).any():
+        slots, missed = clock.slots(starts), np.zeros(len(starts))
+        if np.count_nonzero(paused):
             missed[paused] = clock.rows_between(earlier[paused], starts[paused])
             if not clock.calendar:
                 night = paused & (starts - earlier > NIGHT)
@@ -93,6 +89,23 @@ class GuardPass:
         self.guard = Guard(_settings(self._columns), np.array(stored.guard))
         self._pattern.series = np.array(stored.series).reshape(-1, self._pattern.series.shape[1])
         self._pattern.slots = np.array(stored.slots)
+
+
+@kernel
+def _steps(last_start: int, starts: Integers, period: int) -> tuple[Integers, Array, np.ndarray]:
+    """By row: the start before, its step's variance where usual is 1, and whether it ends a pause.
+
+    No calendar enters here, so a new holiday cannot change a verdict on a stored row.
+    """
+    earlier, elapsed = np.empty(len(starts), np.int64), np.empty(len(starts))
+    paused = np.empty(len(starts), np.bool_)
+    for row, start in enumerate(starts):
+        earlier[row] = start if last_start == NEVER else last_start
+        periods = (start - earlier[row]) / period
+        elapsed[row] = max(min(periods, NIGHT_VARIANCE / period), periods / 24, 1.0)
+        paused[row] = start - earlier[row] > max(LULL, 5 * period)
+        last_start = start
+    return earlier, elapsed, paused
 
 
 def _settings(columns: Columns) -> list[Settings]:

@@ -39,6 +39,13 @@ class Findings:
     volatility: Array
     bad_ticks: list[BadTick]
 
+    @classmethod
+    def join(cls, parts: list["Findings"]) -> "Findings":
+        if len(parts) == 1:
+            return parts[0]
+        *tables, bad_ticks = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, tables), sum(bad_ticks, []))
+
 
 class GuardedTable:
     def __init__(self, columns: Columns, table: RowTable) -> None:
@@ -121,27 +128,30 @@ class GuardedTable:
     def _run(self, guard_pass: GuardPass, first: int, last: int) -> Findings:
         width = len(self._columns)
         self._reserve(last, width)
-        shape = (last - first, width)
-        spliced, rescaled, prices = np.full((3, *shape), np.nan)
-        found = Findings(np.empty(shape, bool), spliced, rescaled, prices, np.empty(shape[0]), [])
         length = MOST_CELLS // max(1, width)
-        for begin in range(first, last, length):
-            rows = slice(begin, min(begin + length, last))
-            own = slice(rows.start - first, rows.stop - first)
-            earlier = guard_pass.guard.splice
-            quotes = self._table.values[rows, :width]
-            screened, found.volatility[own] = guard_pass.run(self._table.starts[rows], quotes)
-            self.values[rows, :width] = screened.values
-            prices[own], found.held[own] = screened.prices, screened.held
-            spliced[own] = quotes * screened.gain + screened.shift
-            found.bad_ticks.extend(self._note_held(rows, screened))
-            self._note_splices(rows, screened, earlier, rescaled[own])
-        return found
+        begins = range(first, last, length) or [first]
+        parts = [self._run_part(guard_pass, slice(k, min(k + length, last))) for k in begins]
+        return Findings.join(parts)
+
+    def _run_part(self, guard_pass: GuardPass, rows: slice) -> Findings:
+        columns, starts, earlier = self._columns, self._table.starts[rows], guard_pass.guard.splice
+        quotes = self._table.values[rows, : len(columns)]
+        screened, volatility = guard_pass.run(starts, quotes)
+        self.values[rows, : len(columns)] = screened.values
+        for start in starts.tolist():
+            self._held.pop(start, None)
+            self._splices.pop(start, None)
+        rescaled = np.full(quotes.shape, np.nan)
+        if screened.all_passed and not columns.declared:
+            held, spliced, bad_ticks = np.zeros(quotes.shape, bool), screened.values, []
+        else:
+            held, spliced = screened.held, quotes * screened.gain + screened.shift
+            bad_ticks = self._note_held(rows, screened)
+            self._note_splices(rows, screened, earlier, rescaled)
+        return Findings(held, spliced, rescaled, screened.prices, volatility, bad_ticks)
 
     def _note_held(self, rows: slice, screened: Screened) -> list[BadTick]:
         starts, quotes = self._table.starts[rows].tolist(), self._table.values[rows]
-        for start in self._held.keys() & starts:
-            del self._held[start]
         bad_ticks = []
         for row, column in zip(*screened.held.nonzero(), strict=True):
             name = self._columns.names[column]
@@ -154,10 +164,6 @@ class GuardedTable:
         self, rows: slice, screened: Screened, earlier: tuple[Array, Array], rescaled: Array
     ) -> None:
         starts, gain, shift = self._table.starts[rows].tolist(), screened.gain, screened.shift
-        for start in self._splices.keys() & starts:
-            del self._splices[start]
-        if (gain == earlier[0]).all() and (shift == earlier[1]).all():
-            return
         old_gain, old_shift = (
             np.vstack([earlier[0], gain[:-1]]),
             np.vstack([earlier[1], shift[:-1]]),
