@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class Ticks:
             self.position[which],
         )
 
-    @property
+    @cached_property
     def progress(self) -> Integers:
         """When each tick became known: its `released` time if it has one, else its `time`."""
         return np.where(self.released == NEVER, self.time, self.released)

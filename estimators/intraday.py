@@ -42,7 +42,8 @@ class VolatilityPattern:
         return _run(self.series, self.slots, self._rows_per_session, *rows)
 
     def copy(self) -> "VolatilityPattern":
-        twin = VolatilityPattern(len(self.slots), self._rows_per_session)
+        twin = object.__new__(VolatilityPattern)
+        twin._rows_per_session = self._rows_per_session
         twin.series, twin.slots = self.series.copy(), self.slots.copy()
         return twin
 

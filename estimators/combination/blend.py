@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,12 @@ from estimators.combination.experts import Advice
 from estimators.core.compiled import Array, dense
 
 _NO_MODEL = np.empty((0, 0, 0, 0))
+
+
+@cache
+def unresolved(horizon: int) -> tuple[np.ndarray, np.ndarray]:
+    """The age and the step of each recent forecast whose outcome is still to come."""
+    return np.triu_indices(horizon)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,5 +103,5 @@ class Blend:
         return blend
 
     def _open(self) -> tuple[np.ndarray, np.ndarray]:
-        ages, steps = np.triu_indices(len(self._panel))
+        ages, steps = unresolved(len(self._panel))
         return (self._next - 1 - ages) % len(self._panel), steps

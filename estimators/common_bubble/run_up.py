@@ -31,6 +31,12 @@ walk. `python -m benchmarks.bubble_thresholds` prints them."""
 
 
 @kernel
+def _tanh(x: float) -> float:
+    """A third of the cost of `math.tanh`, which is most of the score's."""
+    return 1 - 2 / (math.exp(2 * x) + 1)
+
+
+@kernel
 def run_up(values: Array, ends: np.ndarray) -> Array:
     """The score at each end, about standard normal on a random walk. 0 on too few steps.
 
@@ -44,7 +50,7 @@ def run_up(values: Array, ends: np.ndarray) -> Array:
         if not math.isnan(values[t]):
             last = values[t]
         if abs(step) > NO_MOVE:
-            steps[moves] = LIMIT * math.tanh(step / (LIMIT * scale)) if moves else 0.0
+            steps[moves] = LIMIT * _tanh(step / (LIMIT * scale)) if moves else 0.0
             moves, moved = moves + 1, t
             size = min(abs(step), 3 * scale) if moves > 3 else abs(step)
             scale += max(SCALE_RATE, 1 / moves) * (size - scale)

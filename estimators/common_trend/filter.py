@@ -1,18 +1,20 @@
 """The live filter, with its forecasts and signals."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from estimators.common_trend import outlook
 from estimators.common_trend.handover import shifts
 from estimators.common_trend.kernels import FARTHEST
-from estimators.common_trend.recursion import Recursion
-from estimators.core.compiled import Array
-from estimators.core.filter import Filter
+from estimators.common_trend.recursion import Paths, Recursion
+from estimators.core.compiled import Array, dense
+from estimators.core.filter import Filter, Walk
 from estimators.core.forecast import Forecast, ScaledForecast, sorted_quantiles
-from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, outlier
+from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, level_of, outlier
 from estimators.core.tails import row_size, tail_chance
 from estimators.core.timeline import first_row
 
@@ -41,50 +43,71 @@ class CommonTrendFilter(Filter):
         self._memory = self._carried / (self._carried + variances)
         self._errors: list[Array] = []
         """Sorted forecast errors by horizon. They depend on the fit alone, so copies share them."""
+        self._precision: list[Array] = []
+        """The inverse of the innovations' correlation, once it is needed. Shared likewise."""
 
     def _stand_before(self, times: pd.Index) -> None:
         if self._handover:
             self.state["row"] = np.array([first_row(self._handover["timeline"], times)])
 
     def _run(self, rows: Array) -> Array:
+        return self._move(rows)[0]
+
+    def _move(self, rows: Array) -> tuple[Array, Paths, Array]:
+        """Returns the estimates, the recursion's own paths, and each row's gaps."""
         state = self.state
         paths = self._recursion.run(rows, state["trend"], state["deviations"])
+        gaps = outlook.count_gaps(paths.innovations, state["gaps"], state["innovations"])
+        estimates = self._handed_over(paths.estimates)
         if self._handover:
-            moves = shifts(self._handover, state["row"][0], len(rows))
             state["row"] += len(rows)
-            if moves.any():
-                paths.estimates[:, 0] += moves
-                paths.estimates[:, 1:] -= moves[:, None] * self._recursion.loadings
         if len(rows):
-            gaps = self._unseen()
-            if len(rows) > 1:
-                seen = ~np.isnan(rows[-2::-1])
-                gaps = np.where(seen.any(axis=0), seen.argmax(axis=0), gaps + len(seen))
-            state["gaps"] = gaps
             state["deviations"][:] = paths.deviations[len(rows) :]
-            state["innovations"][:] = paths.innovations[-1]
-            state["cycles"][:] = paths.estimates[-1, 1:]
-        return paths.estimates
+            state["cycles"][:] = estimates[-1, 1:]
+        return estimates, paths, gaps
 
-    def _unseen(self) -> Array:
-        """For how many rows up to the last each series has been missing."""
-        return (self.state["gaps"] + 1) * np.isnan(self.state["innovations"])
+    def _handed_over(self, estimates: Array) -> Array:
+        """The estimates of the next rows as they are reported. The last two axes are theirs."""
+        if not self._handover:
+            return estimates
+        moves = shifts(self._handover, self.state["row"][0], estimates.shape[-2])
+        if not np.count_nonzero(moves):
+            return estimates
+        return estimates + moves[:, None] * np.append(1.0, -self._recursion.loadings)
 
-    def _doubt(self, gaps: Array) -> Array:
-        """The variance that a gap adds to the next innovation, taking each ε for an AR(1)."""
-        return self._carried * (1 - self._memory**gaps)
+    def _peek_each(self, versions: Array) -> Array:
+        trend, past = self.state["trend"], self.state["deviations"]
+        found = [self._recursion.run(rows, trend.copy(), past).estimates for rows in versions]
+        return self._handed_over(np.array(found))
+
+    def _walk(self, rows: Array, horizon: int, levels: Array, budget: float) -> Walk:
+        estimates, paths, gaps = self._move(rows)
+        lines = zip(paths.innovations, gaps, estimates[:, 1:], strict=True)
+        signals = [self._signals(*line, budget) for line in lines]
+        forecasts = np.empty((len(rows), 1 + len(levels), horizon, rows.shape[1]))
+        if horizon:
+            after = dense(paths.estimates[:, 0]), paths.deviations[1:], paths.innovations, gaps
+            means, scales, errors = self._ahead(*after, horizon)
+            forecasts[:, 0] = means
+            forecasts[:, 1:] = means[:, None] + scales[:, None] * sorted_quantiles(errors, levels)
+        return Walk(estimates, forecasts, signals)
 
     def _forecast(self, horizon: int) -> Forecast:
-        recursion, ahead = self._recursion, np.arange(horizon)[:, None]
-        quiet = np.zeros((horizon, len(recursion.loadings)))
-        trend = self.state["trend"][0] + recursion.drift * ahead
-        mean = recursion.intercepts + recursion.loadings * trend
-        mean += recursion.deviations(quiet, self.state["deviations"])
+        state = self.state
+        last = state["trend"][:1], state["deviations"], state["innovations"][None]
+        means, scales, errors = self._ahead(*last, state["gaps"][None], horizon)
+        return ScaledForecast(means[0], scales[0], partial(sorted_quantiles, errors))
+
+    def _ahead(
+        self, trends: Array, deviations: Array, innovations: Array, gaps: Array, horizon: int
+    ) -> tuple[Array, Array, Array]:
+        """The means and scales of the forecasts after some rows, and the errors that they share."""
         if not self._errors or self._errors[0].shape[1] < horizon:
             self._errors[:] = self._bootstrap(horizon)
-        errors, variances = self._errors[0][:, :horizon], self._errors[1][:horizon]
-        scale = np.sqrt(1 + self._doubt(self._unseen()) * self._memory**ahead / variances)
-        return ScaledForecast(mean, scale, partial(sorted_quantiles, errors))
+        errors, variances = self._errors[0][:, :horizon], dense(self._errors[1][:horizon])
+        means = self._recursion.forecast(trends, deviations, horizon)
+        scales = outlook.forecast_scales(innovations, gaps, self._carried, self._memory, variances)
+        return means, scales, errors
 
     def _bootstrap(self, horizon: int) -> list[Array]:
         """Sorted errors (path by horizon by series) from resampled rows, and their variances.
@@ -105,21 +128,44 @@ class CommonTrendFilter(Filter):
         return [errors.transpose(1, 0, 2), errors.var(axis=1)]
 
     def signals(self, budget: float = DEFAULT_BUDGET) -> list[Signal]:
-        from scipy.special import stdtr
+        state = self.state
+        return self._signals(state["innovations"], state["gaps"], state["cycles"], budget)
 
-        innovations, constants = self.state["innovations"], self.fit.constants
-        seen = ~np.isnan(innovations)
-        if not seen.any():
+    def _signals(
+        self, innovations: Array, gaps: Array, cycles: Array, budget: float
+    ) -> list[Signal]:
+        seen, constants = ~np.isnan(innovations), self.fit.constants
+        if not (observed := np.count_nonzero(seen)):
             return []
-        cov = self.fit.params["cov"] + np.diag(self._doubt(self.state["gaps"]))
-        spreads = np.sqrt(cov.diagonal())
-        errors = np.clip(innovations / spreads, -FARTHEST, FARTHEST)
-        correlation = (cov / spreads / spreads[:, None])[seen][:, seen]
-        distance = errors[seen] @ np.linalg.solve(correlation, errors[seen])
-        chance = tail_chance(constants["row_tail"], row_size(distance, seen.sum(), len(seen)))
-        gaps = np.where(seen, self.state["cycles"], np.nan)
-        chances = 2 * stdtr(constants["cycle_freedoms"], -np.abs(gaps) / constants["cycle_scales"])
+        errors, distance = self._distance(innovations, seen, gaps)
+        chance = tail_chance(constants["row_tail"], row_size(distance, observed, len(seen)))
         return [
             *outlier(self.fit.series, errors, chance, budget),
-            *dislocations(self.fit.series, gaps, constants["cycle_spreads"], chances, budget),
+            *self._dislocations(np.where(seen, cycles, np.nan), budget),
         ]
+
+    def _distance(self, innovations: Array, seen: np.ndarray, gaps: Array) -> tuple[Array, float]:
+        """The standardised innovations, and their squared Mahalanobis distance."""
+        cov, spreads = self.fit.params["cov"], self._recursion.sigma
+        if after_gap := np.count_nonzero(gaps):
+            # What a gap adds to the variance of the next innovation, taking each ε for an AR(1).
+            cov = cov + np.diag(self._carried * (1 - self._memory**gaps))
+            spreads = np.sqrt(cov.diagonal())
+        errors = np.minimum(np.maximum(innovations / spreads, -FARTHEST), FARTHEST)
+        if after_gap or np.count_nonzero(seen) < len(seen):
+            correlation = (cov / spreads / spreads[:, None])[seen][:, seen]
+            return errors, errors[seen] @ np.linalg.solve(correlation, errors[seen])
+        if not self._precision:
+            self._precision[:] = [np.linalg.inv(cov / spreads / spreads[:, None])]
+        return errors, errors @ self._precision[0] @ errors
+
+    def _dislocations(self, cycles: Array, budget: float) -> list[Signal]:
+        constants = self.fit.constants
+        sizes = np.abs(cycles) / constants["cycle_scales"]
+        # A t's tail is costly to work out, and never thinner than the normal's.
+        if not level_of(math.erfc(np.fmax.reduce(sizes) / math.sqrt(2)), budget, len(sizes)):
+            return []
+        from scipy.special import stdtr
+
+        chances = 2 * stdtr(constants["cycle_freedoms"], -sizes)
+        return dislocations(self.fit.series, cycles, constants["cycle_spreads"], chances, budget)

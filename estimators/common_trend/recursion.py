@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from estimators.common_trend import kernels
+from estimators.common_trend import kernels, outlook
 from estimators.core.compiled import Array, dense
 
 KINDS = {"linear": kernels.LINEAR, "spline": kernels.SPLINE, "mixture": kernels.MIXTURE}
@@ -87,6 +87,11 @@ class Recursion:
         )
         return paths
 
+    def forecast(self, trends: Array, deviations: Array, horizon: int) -> Array:
+        """The means after some rows, by row, horizon and series. `deviations` end with theirs."""
+        constants = self.intercepts, self.loadings, self.drift, self.ar, self.full
+        return outlook.forecast_means(trends, deviations, *constants, horizon)
+
     def response(self, errors: Array) -> tuple[Array, Array]:
         """The update function g and its slope, at standardised errors."""
         flat = dense(errors).ravel()
@@ -98,11 +103,10 @@ class Recursion:
         """How far each row of innovations moves the trend, drift apart."""
         return self.response(innovations / self.sigma)[0] @ (self.alpha / self.sigma)
 
-    def deviations(self, innovations: Array, past: Array | None = None) -> Array:
+    def deviations(self, innovations: Array) -> Array:
         """The ε that `innovations` (time by anything by series) lead to."""
         lags = len(self.ar)
-        start = np.zeros((lags, *innovations.shape[1:])) if past is None else past
-        path = np.concatenate([start, innovations])
+        path = np.concatenate([np.zeros((lags, *innovations.shape[1:])), innovations])
         for row in range(lags, len(path)):
             for lag, matrix in enumerate(self.ar, 1):
                 path[row] += path[row - lag] @ matrix.T

@@ -41,7 +41,7 @@ def as_panel(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
 
 def refuse_infinities(values: Array, series: Sequence[str]) -> None:
     infinite = np.isinf(values)
-    if infinite.any():
+    if np.count_nonzero(infinite):
         name = series[int(np.argwhere(infinite)[0, -1])]
         raise DataError(f"series {name!r} has an infinite value: use NaN for a missing one")
 

@@ -1,16 +1,26 @@
 """A filter: a fit's recursion, one row at a time."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from estimators.core.checks import DataError, refuse_infinities
 from estimators.core.compiled import Array
-from estimators.core.forecast import Forecast
+from estimators.core.forecast import Forecast, mean_and_quantiles
 from estimators.core.labels import in_series_order
 from estimators.core.plain import from_plain, to_plain
 from estimators.core.signals import DEFAULT_BUDGET, Signal
+
+
+class Walk(NamedTuple):
+    """What a filter gave after each of some rows."""
+
+    estimates: Array
+    """Row by name."""
+    forecasts: Array
+    """Row by the mean and each level by horizon by series."""
+    signals: list[list[Signal]]
 
 
 class Filter:
@@ -39,6 +49,20 @@ class Filter:
     def _forecast(self, horizon: int) -> Forecast:
         raise NotImplementedError
 
+    def _peek_each(self, versions: Array) -> Array:
+        return np.array([self.copy()._run(rows) for rows in versions])
+
+    def _walk(self, rows: Array, horizon: int, levels: Array, budget: float) -> Walk:
+        """A model that does this for all rows at once must give the bits that this does."""
+        estimates, signals = np.empty((len(rows), len(self.names))), []
+        forecasts = np.empty((len(rows), 1 + len(levels), horizon, rows.shape[1]))
+        for row in range(len(rows)):
+            estimates[row] = self._run(rows[row : row + 1])[0]
+            signals.append(self.signals(budget))
+            if horizon:
+                forecasts[row] = mean_and_quantiles(self.forecast(horizon), levels)
+        return Walk(estimates, forecasts, signals)
+
     def signals(self, budget: float = DEFAULT_BUDGET) -> list[Signal]:
         """What the last row gives cause to warn of. See `estimators.core.signals` for `budget`."""
         return []
@@ -57,6 +81,14 @@ class Filter:
     def run(self, rows: Any) -> Array:
         """`update` for many rows at once."""
         return self._run(self._checked(rows, 2))
+
+    def peek_each(self, versions: Array) -> Array:
+        """What `run` would return for each version of the same rows, without moving."""
+        return self._peek_each(self._checked(versions, 3))
+
+    def walk(self, rows: Any, horizon: int, levels: Array, budget: float = DEFAULT_BUDGET) -> Walk:
+        """`run`, with the forecast and the signals after each row. `horizon` may be 0."""
+        return self._walk(self._checked(rows, 2), horizon, levels, budget)
 
     def advance(self, rows: Any) -> None:
         """`run` without the estimates."""

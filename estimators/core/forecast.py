@@ -24,6 +24,11 @@ class Forecast:
         raise NotImplementedError
 
 
+def mean_and_quantiles(forecast: Forecast, levels: Array) -> Array:
+    """The mean and then each level, by horizon by series."""
+    return np.concatenate([forecast.mean[np.newaxis], forecast.quantiles(levels)])
+
+
 @dataclass(frozen=True, eq=False)
 class ScaledForecast(Forecast):
     """The mean plus `scale` times a shape, given by its quantile function."""

@@ -4,8 +4,9 @@ A `budget` is the accepted chance of any false `alert` in `BUDGET_ROWS` rows, ov
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -28,6 +29,30 @@ class Signal:
     """One plain sentence."""
     evidence: dict[str, Any] = field(default_factory=dict)
     """Numbers, text and lists of those."""
+
+
+class DeferredSignal(Signal):
+    """Worded only when it is read. Most signals merely keep an episode open, and never are."""
+
+    _word: Callable[[], tuple[str, dict[str, Any]]]
+
+    def __init__(
+        self, kind: str, subject: str, level: Level, word: Callable[[], tuple[str, dict[str, Any]]]
+    ) -> None:
+        """`word` gives the message and the evidence, from values that do not change."""
+        vars(self).update(kind=kind, subject=subject, level=level, _word=word)
+
+    @cached_property
+    def _worded(self) -> tuple[str, dict[str, Any]]:
+        return self._word()
+
+    @property
+    def message(self) -> str:  # type: ignore[override]
+        return self._worded[0]
+
+    @property
+    def evidence(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._worded[1]
 
 
 def level_of(chance: float, budget: float, subjects: int = 1) -> Level | None:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from estimators.core.compiled import Array
-from estimators.core.signals import Level, Signal
+from estimators.core.signals import DeferredSignal, Level, Signal
 from estimators.crash_risk.formula import HORIZON, LEVEL, RISE, RISK, VOLATILITY
 from estimators.crash_risk.levels import ALERT, BURST, CRASH_RISK, HOLD, WATCH
 
@@ -46,18 +47,19 @@ class Month:
         subject = PANEL if common else self.series[i]
         if level == HOLD:
             return Signal(_KINDS[kind], subject, "hold", "The warning still stands.")
-        if common:
-            message, evidence = self._common(kind, row)
-        else:
-            words, evidence = self._fall(row, i) if kind == BURST else self._rise(row, i)
-            message = (
-                f"{subject} has turned: it is {words}, after rising {evidence['rise']:,.0%} "
-                f"from {_name(self._low(i, self._peak(i)))}."
-                if kind == BURST
-                else f"{subject} is {words}. The chance that it falls 40% within two years is "
-                f"{evidence['crash_risk']:.0%}."
-            )
-        return Signal(_KINDS[kind], subject, _LEVELS[level], message, evidence)
+        word = partial(self._common, kind, row) if common else partial(self._own, kind, row, i)
+        return DeferredSignal(_KINDS[kind], subject, _LEVELS[level], word)
+
+    def _own(self, kind: int, row: int, i: int) -> tuple[str, dict[str, Any]]:
+        words, evidence = self._fall(row, i) if kind == BURST else self._rise(row, i)
+        message = (
+            f"{self.series[i]} has turned: it is {words}, after rising {evidence['rise']:,.0%} "
+            f"from {_name(self._low(i, self._peak(i)))}."
+            if kind == BURST
+            else f"{self.series[i]} is {words}. The chance that it falls 40% within two years is "
+            f"{evidence['crash_risk']:.0%}."
+        )
+        return message, evidence
 
     def _common(self, kind: int, row: int) -> tuple[str, dict[str, Any]]:
         risks = self.measures[RISK, row]

@@ -61,7 +61,7 @@ class CrashRisk:
             levels = judge(measures, closes.past, month, days[rows], self._memory)
             closes.take(prices[rows])
             values[rows] = measures[RISK]
-            signals += Month(month, series, closes.past, measures, *levels).signals()
+            signals += Month(month, self._series, closes.past, measures, *levels).signals()
         return Risks(values, signals)
 
     def peek(self, ends: Any, series: Sequence[str], prices: Any) -> Array:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from connectors.ticks import SECOND
 
@@ -26,6 +27,7 @@ class Span:
     nanoseconds: int = 0
 
     @classmethod
+    @lru_cache(maxsize=256, typed=True)
     def of(cls, given: str | float) -> "Span":
         """
         >>> Span.of("1q").months, Span.of("1.5m").seconds, Span.of(2).seconds

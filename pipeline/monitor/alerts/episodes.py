@@ -69,7 +69,8 @@ class Episodes:
                 )
                 events += self.end(time, episode.kind, episode.subject, message)
         for _, signal in sorted(strongest.items()):
-            events += self.start(time, signal, _dated(signal.evidence, starts))
+            if signal.level != "hold":
+                events += self.start(time, signal, _dated(signal.evidence, starts))
         return events
 
     def start(self, time: int, signal: Signal, evidence: dict[str, Any]) -> list[Alert]:

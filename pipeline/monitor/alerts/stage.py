@@ -1,6 +1,5 @@
 """Gathers each closed row's signals, and publishes the alerts that they lead to."""
 
-import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 
@@ -143,5 +142,5 @@ def _blame_refit(signals: list[Signal], under_old_fit: list[Signal]) -> Iterator
         if STRENGTH[signal.level] > before.get((signal.kind, signal.subject), 0):
             message = f"{signal.message} A new fit caused this: the old one would not have said so."
             evidence = signal.evidence | {"caused_by_refit": True}
-            signal = dataclasses.replace(signal, message=message, evidence=evidence)
+            signal = Signal(signal.kind, signal.subject, signal.level, message, evidence)
         yield signal

@@ -1,5 +1,6 @@
 """Estimates with news: provisional and revised ones, and the first final one of a new fit."""
 
+import math
 from collections.abc import Iterator
 
 import msgspec
@@ -72,7 +73,7 @@ def first_of_fit(
 ) -> Estimate:
     """Its news is the refit's part: how far it is from what the old fit made of the same row."""
     before = np.array([old.estimates.get(name, np.nan) for name in names])
-    changes = nonzero(names, values - before)
+    changes = nonzero(names, (values - before).tolist())
     return Estimate(
         monitor=monitor,
         time=moment(start),
@@ -86,18 +87,19 @@ def first_of_fit(
 def _news(
     tracker: Tracker, found: Explained, row: int, base: PublishedEstimate | None
 ) -> list[News]:
-    if not found.parts:
+    if not found.causes:
         return []
-    news = [News(name, why, nonzero(tracker.names, part[row])) for name, why, part in found.parts]
+    names, parts = tracker.names, zip(found.causes, found.parts[:, row].tolist(), strict=True)
+    news = [News(name, why, nonzero(names, part)) for (name, why), part in parts]
     if base:
-        before = np.array([base.values.get(name) for name in tracker.names], dtype=np.float64)
-        rest = nonzero(tracker.names, found.without[row] - before)
+        before = np.array(list(map(base.values.get, names)), dtype=np.float64)
+        rest = nonzero(names, (found.without[row] - before).tolist())
         news.insert(0, News(None, "time" if base.fit == tracker.number else "refit", rest))
     return [part for part in news if part.changes]
 
 
-def nonzero(names: list[str], changes: Array) -> dict[str, float]:
-    parts = dict(zip(names, changes.tolist(), strict=True))
-    for place in np.flatnonzero((changes == 0) | ~np.isfinite(changes)).tolist():
-        del parts[names[place]]
-    return parts
+def nonzero(names: list[str], changes: list[float]) -> dict[str, float]:
+    pairs = zip(names, changes, strict=True)
+    if all(changes) and math.isfinite(sum(changes)):
+        return dict(pairs)
+    return {name: change for name, change in pairs if change and math.isfinite(change)}

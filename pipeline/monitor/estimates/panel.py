@@ -37,8 +37,10 @@ class Panel:
 
     def values_at(self, rows: Rows) -> Array:
         """What the panel holds in the place of `rows`: NaN for rows and series that it lacks."""
-        held = np.full(rows.values.shape, np.nan)
         first, last = self._span(rows)
+        if (last - first, len(self.columns)) == rows.values.shape:
+            return self.values[first:last].copy()
+        held = np.full(rows.values.shape, np.nan)
         places = rows.starts.searchsorted(self.starts[first:last])
         held[places, : len(self.columns)] = self.values[first:last]
         return held
@@ -53,13 +55,12 @@ class Panel:
             self._tables[:, last : last + later] = self._tables[:, old_last : self.count].copy()
         self.columns, self.splices, self.count = rows.columns, rows.splices, last + later
         self._starts[first:last] = rows.starts
-        self.values[first:last], self.quoted[first:last] = rows.values, rows.quoted
-        self.prices[first:last] = rows.prices
+        self._tables[:, first:last, : len(rows.columns)] = rows.values, rows.quoted, rows.prices
         return first
 
     def _span(self, rows: Rows) -> tuple[int, int]:
-        first, last = self.starts.searchsorted([rows.starts[0], rows.starts[-1] + 1]).tolist()
-        return first, last
+        find = self.starts.searchsorted
+        return int(find(rows.starts[0])), int(find(rows.starts[-1], "right"))
 
     def _reserve(self, rows: int, columns: int) -> None:
         _, length, width = self._tables.shape

@@ -59,7 +59,7 @@ class Risks:
     def select(self, risks: Array, fitted: list[str]) -> tuple[list[str], Array]:
         """Those of the fit's series, and the panel's. Which others are known depends on timing."""
         places = {name: place for place, name in enumerate(self._price_series())}
-        if not (series := [name for name in fitted if name in places]):
+        if not (places and (series := [name for name in fitted if name in places])):
             return [], risks[:, :0]
         return risk_names(series), risks[:, [*map(places.__getitem__, series), len(places)]]
 

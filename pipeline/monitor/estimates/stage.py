@@ -91,24 +91,26 @@ class EstimateStage:
         self, tracker: Tracker, rows: ClosedRows, risks: Array, signals: list[list[Signal]]
     ) -> Array:
         """Returns each row's states, adds the model's `signals`, and publishes its forecasts."""
-        first, states, predictions = self._panel.final - len(rows), [], []
-        for row, (live, line) in enumerate(tracker.walk(first, self._panel.final)):
-            states.append(line)
-            for signal in live.signals(self._config.alerts.budget):
-                signals[row].append(self._risks.describe(signal, first + row, risks[row]))
-            predictions.append(self._forecaster.predict(tracker, live))
-        self._publish(self._forecaster.final(tracker, rows, predictions))
+        first, config = self._panel.final - len(rows), self._config
+        asked = config.forecast.horizon, self._forecaster.levels(tracker), config.alerts.budget
+        walk = tracker.walk(first, self._panel.final, *asked)
+        for row, found in enumerate(walk.signals):
+            signals[row] += [self._risks.describe(one, first + row, risks[row]) for one in found]
+        self._publish(self._forecaster.final(tracker, rows, walk.forecasts))
         if self.pending_forecast and self.pending_forecast[2] <= rows.starts[-1]:
             self.pending_forecast = None
-        return np.array(states)
+        return walk.estimates
 
     def _under(self, old: Tracker, row: int, risk_signals: list[Signal]) -> UnderOldFit:
-        live, states = next(old.walk(row, row + 1))
+        live = old.before(row)
+        states = live.update(old.values(row, row + 1)[0])
         signals = [*risk_signals, *live.signals(self._config.alerts.budget)]
         return UnderOldFit(dict(zip(old.names, states.tolist(), strict=True)), signals)
 
     def _with_risks(self, tracker: Tracker, states: Array, risks: Array) -> tuple[list[str], Array]:
         names, own = self._risks.select(risks, tracker.fit.series)
+        if not names:
+            return tracker.names, states
         return [*tracker.names, *names], np.hstack([states, own])
 
     def _publish_finals(

@@ -5,17 +5,17 @@ stored, and it makes no difference when a correction's rerun takes place.
 """
 
 from collections import deque
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from estimators import Filter, Fit
 from estimators.core.compiled import Array
+from estimators.core.filter import Walk
 from pipeline.monitor.estimates.panel import Panel
 
 SNAPSHOTS = 8
-"""Most late ticks are for the last few rows, and the rerun then starts there."""
+"""One after each block. Most late ticks are for the last few, and the rerun then starts there."""
 
 
 class Tracker:
@@ -31,7 +31,7 @@ class Tracker:
 
     def values(self, first: int, last: int) -> Array:
         """What the model sees of these rows."""
-        return self._panel.values[first:last, self.positions]
+        return self._panel.values[first:last].take(self.positions, axis=1)
 
     def before(self, row: int) -> Filter:
         """A filter of the caller's own that stands before `row`, at most the first open one."""
@@ -42,17 +42,15 @@ class Tracker:
             taken, live = 0, self.fit.filter_before(times)
         if taken < row:
             live.advance(self.values(taken, row))
-            self._remember(row, live)
+            self._remember(row, live.copy())
         return live
 
-    def walk(self, first: int, last: int) -> Iterator[tuple[Filter, Array]]:
-        """Move over final rows. After each, yields the filter to look at and its estimates."""
+    def walk(self, first: int, last: int, horizon: int, levels: Array, budget: float) -> Walk:
+        """Move over final rows."""
         live = self.before(first)
-        for row, values in enumerate(self.values(first, last), first + 1):
-            estimates = live.update(values)
-            if row > last - SNAPSHOTS:
-                self._remember(row, live)
-            yield live, estimates
+        walk = live.walk(self.values(first, last), horizon, levels, budget)
+        self._remember(last, live)
+        return walk
 
     def forget_from(self, row: int) -> None:
         """That row has changed, or others have come before it."""
@@ -61,4 +59,4 @@ class Tracker:
 
     def _remember(self, row: int, live: Filter) -> None:
         if not self._snapshots or self._snapshots[-1][0] < row:
-            self._snapshots.append((row, live.copy()))
+            self._snapshots.append((row, live))

@@ -82,7 +82,7 @@ class Columns:
         return Columns(self.config, [*self.names, *names], treatments)
 
     def positions(self, names: Sequence[str]) -> Integers:
-        return np.array([self.position[name] for name in names], dtype=np.int64)
+        return np.fromiter(map(self.position.__getitem__, names), np.int64, len(names))
 
     @cached_property
     def order(self) -> Integers:

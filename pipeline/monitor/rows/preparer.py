@@ -49,14 +49,11 @@ class Preparer:
             volatility=found.volatility,
             bad_ticks=found.bad_ticks,
         )
-        order = columns.positions(columns.ordered)
         tables: list[np.ndarray] = [self._published(rows, first, found), found.held, found.rescaled]
         if columns.differenced.any():
             tables.append(np.where(columns.differenced, rows.quoted, np.nan))
-        block = RowBlock(
-            self._monitor, rows.starts, columns.ordered, *(t[:, order] for t in tables)
-        )
-        return rows, block
+        in_order = (table.take(columns.order, axis=1) for table in tables)
+        return rows, RowBlock(self._monitor, rows.starts, columns.ordered, *in_order)
 
     def _published(self, rows: ClosedRows, first: int, found: Findings) -> Array:
         """In the units of the forecasts, with what is held out. Levels come back to the bit."""

@@ -1,6 +1,6 @@
 """Turns a filter's forecasts into published ones: blended with the experts', and scored."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from estimators import Filter
 from estimators.calibration import LEVELS
 from estimators.combination import Blend
 from estimators.core.compiled import Array
+from estimators.core.forecast import mean_and_quantiles
 from pipeline.config.schema import MonitorConfig
 from pipeline.monitor.estimates.forecasts.blending import Blender
 from pipeline.monitor.estimates.forecasts.experts import values_of
@@ -41,9 +42,6 @@ LONGEST_SILENCE = 5
 
 _PUBLISHED = np.r_[0, 1 + np.searchsorted(GRID, LEVELS - 1e-9)]
 
-Prediction = Array
-"""A model's own forecast after one row: the mean and the quantiles, by horizon by series."""
-
 
 class Forecaster:
     def __init__(self, name: str, config: MonitorConfig, panel: Panel) -> None:
@@ -55,22 +53,20 @@ class Forecaster:
         self._record = Record(len(self._columns), self._horizon)
         self._unsaved = True
 
-    def predict(self, tracker: Tracker, live: Filter) -> Prediction | None:
-        if not self._horizon:
-            return None
-        forecast = live.forecast(self._horizon)
-        fine = not self._blends and tracker.columns.logged.any()
-        return np.concatenate([[forecast.mean], forecast.quantiles(GRID if fine else LEVELS)])
+    def levels(self, tracker: Tracker) -> Array:
+        """Those at which the model's quantiles are needed."""
+        return GRID if tracker.columns.has_logs and not self._blends else LEVELS
 
-    def final(
-        self, tracker: Tracker, rows: ClosedRows, predictions: Sequence[Prediction | None]
-    ) -> list[ForecastBlock]:
-        """The forecasts made after each of `rows`, which also settle earlier ones."""
+    def final(self, tracker: Tracker, rows: ClosedRows, predictions: Array) -> list[ForecastBlock]:
+        """The forecasts made after each of `rows`, which also settle earlier ones.
+
+        `predictions` are the model's own: row by the mean and `levels` by horizon by series.
+        """
         if not self._horizon:
             return []
         panel, first, ahead = self._panel, self._panel.final - len(rows), -self._horizon
         self._slower.forget_from(first)
-        items = self._items(tracker, first, np.array(predictions), final=True)
+        items = self._items(tracker, first, predictions, final=True)
         issued = np.where(items.present[:, np.newaxis], items.numbers[:, QUANTILES], np.nan)
         items.numbers[:, SCORES, ahead:] = self._record.add(
             values_of(panel, self._columns, first, panel.final),
@@ -84,8 +80,9 @@ class Forecaster:
         self, tracker: Tracker, live: Filter, start: int, status: Status, as_of: int
     ) -> list[ForecastBlock]:
         """It may be of a fit that is yet to be adopted, and leaves no trace in final forecasts."""
-        if (prediction := self.predict(tracker, live)) is None:
+        if not self._horizon:
             return []
+        prediction = mean_and_quantiles(live.forecast(self._horizon), self.levels(tracker))
         row = int(self._panel.starts.searchsorted(start))
         items = self._items(tracker, row, prediction[np.newaxis], final=False)
         items.numbers[:, SCORES, -self._horizon :] = self._record.scores()
@@ -123,7 +120,7 @@ class Forecaster:
                 blended = self._blender.interim(columns, advice, model)
             numbers[:, DISTRIBUTION] = blended.forecasts.transpose(0, 3, 2, 1)
             numbers[:, WEIGHT] = blended.weight.swapaxes(1, 2)
-            if columns.logged.any():
+            if columns.has_logs:
                 mean = log_of_mean(numbers[:, QUANTILES])
                 numbers[:, 0] = np.where(columns.logged, mean, numbers[:, 0])
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from estimators.calibration import LEVELS
+from estimators.combination.blend import unresolved
 from estimators.core.compiled import Array
 from estimators.scoring.losses import pinball
 
@@ -66,7 +67,7 @@ class Record:
 
     def _unresolved(self) -> Any:
         """The half of `_recent` whose outcomes are still to come."""
-        ages, steps = np.triu_indices(len(self._recent))
+        ages, steps = unresolved(len(self._recent))
         return np.s_[-1 - ages, :, steps]
 
 

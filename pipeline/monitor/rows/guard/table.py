@@ -44,7 +44,7 @@ class Findings:
         if len(parts) == 1:
             return parts[0]
         *tables, bad_ticks = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*map(np.concatenate, tables), sum(bad_ticks, []))
+        return cls(*map(np.concatenate, tables), [bad for part in bad_ticks for bad in part])
 
 
 class GuardedTable:
