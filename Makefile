@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-BENCH ?= score_factor trend_cycle common_bubble throughput latency replay growth
+BENCH ?= score_factor trend_cycle common_bubble throughput latency replay backtest growth
 
 # The test tools are installed uncompiled, as most of their modules are never imported.
 unexport PYTHONDONTWRITEBYTECODE

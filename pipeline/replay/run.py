@@ -4,6 +4,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from typing import cast
 
 from connectors.blocks import Result
 from connectors.files import Recording
@@ -16,11 +17,14 @@ from pipeline.config import Config
 from pipeline.monitor import Monitor
 from pipeline.replay.cursor import Cursor
 from pipeline.replay.feed import Feed
+from pipeline.replay.processes import MonitorProcesses
 from pipeline.routing import Routes, refuse_future
 
 CHECKPOINT_SECONDS = 3.0
 PACE_SECONDS = 0.5
 """A slowed replay commits this often, for those who watch."""
+LONG_RUN_SECONDS = 2.0
+"""A run that ends sooner is not worth starting more processes for."""
 
 
 class Replay:
@@ -31,7 +35,10 @@ class Replay:
         folder: OutputFolder,
         fits: driving.FitRunner,
         warn: driving.Warn = driving.log_warning,
+        *,
+        cores: int = 1,
     ) -> None:
+        """With more `cores`, `monitors` may be in other processes until `run` returns."""
         self._config, self._recording = config, recording
         self._folder, self._fits, self._warn = folder, fits, warn
         self._now = time.time_ns()
@@ -44,7 +51,10 @@ class Replay:
         self._feeds: dict[str, Feed] = {}
         self._rejects: list[Reject] = []
         self._rejected = _rejects_in(folder)
-        self._committed = time.monotonic()
+        self._began = self._committed = time.monotonic()
+        self._cores = min(cores, len(self.monitors))
+        self._processes: MonitorProcesses | None = None
+        self._shared_out = False
 
     def run(
         self,
@@ -57,6 +67,17 @@ class Replay:
 
         From the first fit on, `seconds` slows it to a pace at which all of it would last that long.
         """
+        try:
+            self._replay(flush, progress, seconds)
+            if self._processes and self._shared_out:
+                self.monitors |= self._processes.hand_back()
+        finally:
+            if self._processes:
+                self._processes.close()
+            self._processes, self._shared_out = None, False
+        progress(1.0)
+
+    def _replay(self, flush: bool, progress: Callable[[float], None], seconds: float) -> None:
         self._rejects += self._recording.rejects()
         passes = self._by_zone()
         total, done = max(1, self._recording.count * len(passes)), 0
@@ -80,7 +101,6 @@ class Replay:
         for _ in self._work():
             pass
         self._commit()
-        progress(1.0)
 
     def _by_zone(self) -> dict[str, list[str]]:
         """A time without a zone is another moment for a monitor in another zone."""
@@ -126,12 +146,26 @@ class Replay:
         monitors = self.monitors.values()
         total = max(1, sum(monitor.backlog for monitor in monitors))
         while any(monitor.busy for monitor in monitors):
+            if processes := self._share_out():
+                processes.work()
             driving.step(monitors, self._fits, self._warn)
             if time.monotonic() - self._committed > CHECKPOINT_SECONDS:
                 self._commit()
             yield 1 - sum(m.backlog for m in monitors) / total
             if (busy := [m for m in monitors if m.busy]) and all(m.waiting for m in busy):
                 self._fits.wait(0.25)
+
+    def _share_out(self) -> MonitorProcesses | None:
+        """The processes that have the monitors, once the run has proved long and they are up."""
+        if self._cores < 2 or time.monotonic() - self._began < LONG_RUN_SECONDS:
+            return None
+        processes = self._processes = self._processes or MonitorProcesses(self._cores)
+        if not self._shared_out and processes.ready():
+            self.monitors |= cast(dict[str, Monitor], processes.take_over(self.monitors.values()))
+            for name, feed in self._feeds.items():
+                feed.monitor = self.monitors[name]
+            self._shared_out = True
+        return processes if self._shared_out else None
 
     def _commit(self) -> None:
         results, changes = driving.take(self.monitors.values())

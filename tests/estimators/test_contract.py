@@ -115,6 +115,24 @@ def test_a_fit_can_be_simulated_from(case, fit):
         case.model.simulate(50, fit.series, params={"zeta": 1})
 
 
+def test_a_walk_gives_what_each_row_would(fit, frame, ragged):
+    rows = np.vstack([frame.to_numpy()[-LIVE_ROWS:], ragged])  # the join makes for signals
+    rows[20, 0] += 10 * frame.iloc[:, 0].std()
+    live, walker = fit.filter(), fit.filter()
+    for row, estimates, numbers, signals in zip(rows, *walker.walk(rows, 3, LEVELS), strict=True):
+        assert_array_equal(estimates, live.update(row))
+        forecast = live.forecast(3)
+        assert_array_equal(numbers, [forecast.mean, *forecast.quantiles(LEVELS)])
+        assert repr(signals) == repr(live.signals())
+    assert walker.to_dict() == live.to_dict()
+
+
+def test_peeking_at_versions_of_rows_is_running_copies(fit, ragged):
+    live, versions = fit.filter(), ragged.reshape(3, LIVE_ROWS // 3, -1)
+    assert_array_equal(live.peek_each(versions), [fit.filter().run(rows) for rows in versions])
+    assert live.to_dict() == fit.filter().to_dict()
+
+
 def test_row_by_row_equals_batch(fit, past, ragged):
     live = fit.filter()
     stepped = [live.update(row) for row in ragged]

@@ -7,6 +7,7 @@ from connectors.folder import OutputFolder
 from connectors.folder.tables import to_table
 from connectors.messages import Forecasts
 from estimators import Filter
+from estimators.common_trend.filter import CommonTrendFilter
 from estimators.core.forecast import ScaledForecast
 from pipeline.scoring import score_folder
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
@@ -105,6 +106,7 @@ def test_a_new_horizon_starts_a_new_record():
 def test_under_a_log_a_normal_forecast_is_published_as_a_lognormal_with_a_trimmed_mean(monkeypatch):
     normal = ScaledForecast(np.full((1, 3), 2.0), np.full((1, 3), 0.5), stats.norm.ppf)
     monkeypatch.setattr(Filter, "forecast", lambda self, horizon: normal)
+    monkeypatch.delattr(CommonTrendFilter, "_walk")  # which would not call `forecast`
     options = {"forecast": {"horizon": 1, "calibrate": False}, "overrides": {"a": {"scale": 1000}}}
     item = run(panel(85), transform="log", **options).of(Forecasts)[-1].items[0]
     truth = stats.lognorm(0.5, scale=np.exp(2) / 1000)
