@@ -24,6 +24,7 @@ from pipeline.config.spelling import nearest
 from pipeline.demo import write_demo
 from pipeline.demo.story import story
 from pipeline.replay.once import fit_once
+from pipeline.replay.processes import usable_cores
 from pipeline.replay.run import Replay
 from pipeline.routing import absent_series
 from pipeline.scoring import score_folder
@@ -94,7 +95,8 @@ def _replay(
         check_zones(config.monitors, recording)
         open_folder = site.open_folder if site else OutputFolder
         with open_folder(out) as folder, Workers(config.dask) as workers:
-            replay = Replay(config, recording, folder, workers)
+            cores = 1 if site else usable_cores(config)  # the page looks into the monitors
+            replay = Replay(config, recording, folder, workers, cores=cores)
             if replay.resumed:
                 warn(f"carrying on from the checkpoint in {out}")
             with progress_bar(f"Replaying {recording.count:,} ticks") as progress:

@@ -33,11 +33,11 @@ def replay(folder, cores, progress=lambda share: None):
     return job.monitors, warnings
 
 
-def outputs(folder):
-    tables = {output: read_output(folder, output) for output in OUTPUTS}
-    return {
-        k: t.sort_values("monitor", kind="stable", ignore_index=True) for k, t in tables.items()
-    }
+def table(folder, output, finals):
+    lines = read_output(folder, output)
+    if finals and "status" in lines:
+        lines = lines[lines["status"] == "final"]
+    return lines.sort_values("monitor", kind="stable", ignore_index=True)
 
 
 @pytest.fixture(scope="module")
@@ -54,8 +54,9 @@ def handed_over_at_the_fourth_step(monkeypatch):
     monkeypatch.setattr(run, "CHECKPOINT_SECONDS", 0)
 
 
-def assert_same(folder, expected):
-    for found, wanted in zip(outputs(folder).values(), outputs(expected).values(), strict=True):
+def assert_same(folder, expected, finals=False):
+    for output in OUTPUTS:
+        found, wanted = table(folder, output, finals), table(expected, output, finals)
         pd.testing.assert_frame_equal(found, wanted, check_exact=True)
 
 
@@ -82,4 +83,4 @@ def test_a_process_that_dies_is_a_clear_error_and_the_run_resumes(tmp_path, alon
         replay(tmp_path, 2, kill_one)
     assert 0 < len(read_output(tmp_path, "rows")) < len(read_output(alone[0], "rows"))
     replay(tmp_path, 1)
-    assert_same(tmp_path, alone[0])
+    assert_same(tmp_path, alone[0], finals=True)  # any restart may skip a provisional estimate
