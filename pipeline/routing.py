@@ -1,6 +1,8 @@
 """Which monitors a tick is for. Files and topics are routed alike."""
 
 import itertools
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,7 +11,7 @@ from connectors.messages import Reject
 from connectors.ticks import SECOND, Integers, Ticks
 from estimators.core.compiled import kernel
 from pipeline.config import MonitorConfig
-from pipeline.config.schema import matches
+from pipeline.config.schema import is_glob, matches
 from pipeline.config.spelling import nearest
 
 CLOCK_SKEW = 60 * SECOND
@@ -26,45 +28,63 @@ def refuse_future(ticks: Ticks, now: int) -> tuple[Ticks, list[Reject]]:
 
 
 class Routes:
+    """A new series is tried only on the entries that it could match, however many monitors."""
+
     def __init__(self, monitors: Mapping[str, MonitorConfig]) -> None:
-        self._monitors = monitors
-        self.takers: dict[str, bytes] = {}
-        """For the series met so far, whether each monitor takes it."""
+        self._monitors = list(monitors)
+        self._exact: dict[str, list[int]] = defaultdict(list)
+        self._globs: dict[str, list[tuple[str, int]]] = defaultdict(list)
+        """By what stands before the first wildcard."""
+        for number, monitor in enumerate(monitors.values()):
+            for entry in monitor.series:
+                self._exact[entry].append(number)
+                if is_glob(entry):
+                    self._globs[re.split(r"[*?[]", entry)[0]].append((entry, number))
+        self._prefix_lengths = {len(prefix) for prefix in self._globs}
+        self.takers: dict[str, tuple[int, ...]] = {}
+        """For the series met so far, the numbers of the monitors that take it."""
         self._names: Sequence[str] = ()
         self._first = self._takers = np.empty(0, dtype=np.int64)
-        self._takes_all: list[bool] = []
 
     def split(self, ticks: Ticks) -> Iterator[tuple[str, Ticks]]:
         """Each monitor's ticks, in their order. Series that no monitor takes are passed over."""
         if not len(ticks):
             return
-        if ticks.names != self._names:
-            self._index(ticks.names)
+        self._index(ticks.names)
+        if len(self._takers) == len(self._names) * len(self._monitors):
+            yield from ((name, ticks) for name in self._monitors)
+            return
         chosen, ends = _deal(ticks.series, self._first, self._takers, len(self._monitors))
         bounds = itertools.pairwise([0, *ends.tolist()])
-        for name, whole, (first, last) in zip(self._monitors, self._takes_all, bounds, strict=True):
-            if whole:
-                yield name, ticks
-            elif last > first:
-                yield name, ticks[chosen[first:last]]
+        for name, (first, last) in zip(self._monitors, bounds, strict=True):
+            if last > first:
+                yield name, ticks if last - first == len(ticks) else ticks[chosen[first:last]]
+
+    def deal(self, ticks: Ticks) -> tuple[Ticks, Integers]:
+        """What `split` gives, end to end, and the number of each tick's monitor."""
+        self._index(ticks.names)
+        chosen, ends = _deal(ticks.series, self._first, self._takers, len(self._monitors))
+        return ticks[chosen], np.arange(len(ends)).repeat(np.diff(ends, prepend=0))
 
     def _index(self, names: Sequence[str]) -> None:
-        """List the monitors of each series, but for those that take every one."""
+        """List the monitors of each series."""
+        if names == self._names:
+            return
         self._names = list(names)
-        rows = b"".join(map(self._takers_of, names))
-        table = np.frombuffer(rows, dtype=bool).reshape(len(names), -1)
-        takes_all = np.logical_and.reduce(table)
-        self._takes_all = takes_all.tolist()
-        series, takers = np.nonzero(table & ~takes_all)
-        self._first, self._takers = series.searchsorted(np.arange(len(names) + 1)), takers.copy()
+        takers = list(map(self._takers_of, names))
+        self._first = np.cumsum([0, *map(len, takers)])
+        self._takers = np.fromiter(itertools.chain.from_iterable(takers), np.int64)
 
-    def _takers_of(self, series: str) -> bytes:
-        if series not in self.takers:
-            if len(self.takers) >= REMEMBERED_SERIES:
-                self.takers.clear()
-            monitors = self._monitors.values()
-            self.takers[series] = bytes(monitor.rank(series) is not None for monitor in monitors)
-        return self.takers[series]
+    def _takers_of(self, series: str) -> tuple[int, ...]:
+        if (known := self.takers.get(series)) is not None:
+            return known
+        if len(self.takers) >= REMEMBERED_SERIES:
+            self.takers.clear()
+        found = set(self._exact.get(series, ()))
+        for length in self._prefix_lengths:
+            globs = self._globs.get(series[:length], ())
+            found.update(number for entry, number in globs if matches(series, entry))
+        return self.takers.setdefault(series, tuple(found))
 
 
 @kernel

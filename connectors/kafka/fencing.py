@@ -34,7 +34,7 @@ def _fence(cluster: Cluster, transactional_id: str, seconds: int) -> KafkaProduc
     producer = cluster.producer(
         transactional_id=transactional_id,
         transaction_timeout_ms=1000 * seconds,
-        retry_backoff_ms=20,
+        retry_backoff_ms=4,  # the wait for the markers of the commit before
     )
     try:
         producer.init_transactions()

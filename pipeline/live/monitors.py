@@ -11,6 +11,7 @@ from kafka import TopicPartition
 
 from connectors import journal
 from connectors.blocks import to_messages
+from connectors.bundles import records_in
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.member import Outgoing, was_replaced
 from connectors.kafka.state import StatePartition
@@ -23,6 +24,7 @@ from pipeline.config.spans import Span
 from pipeline.live.admission import Admission
 from pipeline.live.backfill import Backfill
 from pipeline.live.bookmarks import Bookmark, bookmark_in, read_whole_state, refuse_lost_state
+from pipeline.live.forecasting import ForecastQueue
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
 from pipeline.live.stalls import StallDetector
@@ -33,10 +35,6 @@ log = logging.getLogger(__name__)
 
 MOST_WAITING_TICKS = 500_000
 """A journal partition is paused while its monitors' inboxes hold more."""
-FORECAST_SECONDS = 1.0
-"""When a monitor's ticks come faster than this, its provisional forecasts are merged."""
-FORECAST_BUDGET = 0.003
-"""Seconds that provisional forecasts may add to one commit, beyond the first."""
 READING_SHARE = 0.5
 """Of a restore, as the metric tells it. The rest is rebuilding the monitors."""
 
@@ -70,7 +68,13 @@ class MonitorLoop(Loop):
         self._shards: dict[TopicPartition, _Shard] = {}
         self._stalls = StallDetector(health, workers)
         self._waiting_since: dict[tuple[str, int | None], float] = {}
-        self._forecast_at: dict[str, float] = {}
+        self._partition_of = {
+            name: TopicPartition(cluster.topic(JOURNAL), partition_of(name, shards))
+            for name in config.monitors
+        }
+        self._forecasts = ForecastQueue()
+        self._active: dict[Monitor, None] = {}
+        """Those with records to read, a fit under way, or something to commit."""
         self._routed: dict[Monitor, list[int]] = {}
         """When the batches were routed whose results are not yet out."""
         self.monitors: list[Monitor] = []
@@ -83,6 +87,7 @@ class MonitorLoop(Loop):
     def on_revoked(self) -> None:
         self._shards, self._routed, self.monitors, self.finished_at = {}, {}, [], None
         self._waiting_since, self.health.stalls = {}, {}
+        self._active, self._forecasts = {}, ForecastQueue()
 
     def on_assigned(self) -> None:
         self.admission.grant()
@@ -113,12 +118,13 @@ class MonitorLoop(Loop):
                     seeded += store.records(under(name, dict(state)))
                     log.info("Monitor %s starts from its backfill", name)
         self.monitors = [m for shard in self._shards.values() for m in shard.monitors.values()]
+        self._active = dict.fromkeys(self.monitors)
         losses += self.member.seek({part: shard.offset for part, shard in self._shards.items()})
         self._save(seeded, losses + past)
         self.own_health.restore(1.0)
 
     def _names_on(self, part: TopicPartition) -> list[str]:
-        return [n for n in self._config.monitors if partition_of(n, self._count) == part.partition]
+        return [name for name, own in self._partition_of.items() if own == part]
 
     def _rebuild(self, name: str, state: Mapping[str, bytes] | None, monitors: int) -> Monitor:
         done = sum(len(shard.monitors) for shard in self._shards.values())
@@ -138,55 +144,51 @@ class MonitorLoop(Loop):
         return None
 
     def poll_timeout(self) -> float:
-        if self._forecasts_due() or any(m.busy and not m.waiting for m in self.monitors):
+        if any(monitor.busy and not monitor.waiting for monitor in self._active):
             return 0.001
-        return 0.01 if any(monitor.waiting for monitor in self.monitors) else 0.1
+        return 0.01 if any(monitor.waiting for monitor in self._active) else 0.1
 
     def process(self, records: dict[TopicPartition, list[Any]]) -> None:
         messages: list[Message] = []
         for part, batch in records.items():
             for record in batch:
                 messages += self._deliver(self._shards[part], record)
-        driving.step(self.monitors, self._workers)
+        driving.step(self._active, self._workers)
         self._limit_waits()
-        self._forecast()
+        for monitor in self._active:
+            self._forecasts.add(monitor)
+        self._active |= dict.fromkeys(self._forecasts.publish())
         positions = self._save([], messages)
         self._report_latency()
         self._stalls.check(self.monitors)
-        for part, shard in self._shards.items():
-            full = sum(m.backlog for m in shard.monitors.values()) > MOST_WAITING_TICKS
+        self._active = {m: None for m in self._active if m.busy or m.fit_requests()}
+        for part, monitors in self._active_by_partition().items():
+            full = sum(monitor.backlog for monitor in monitors) > MOST_WAITING_TICKS
             (self.member.consumer.pause if full else self.member.consumer.resume)(part)
         done = all(positions[part] >= end for part, end in self.end_offsets.items())
-        left = any(monitor.busy or monitor.forecast_pending for monitor in self.monitors)
+        left = self._forecasts or any(monitor.busy for monitor in self._active)
         self.finished_at = self.end_offsets_at if done and not left else None
+
+    def _active_by_partition(self) -> dict[TopicPartition, list[Monitor]]:
+        found: dict[TopicPartition, list[Monitor]] = {part: [] for part in self._shards}
+        for monitor in self._active:
+            found[self._partition_of[monitor.name]].append(monitor)
+        return found
 
     def _deliver(self, shard: _Shard, record: Any) -> list[Message]:
         where = f"{record.topic} partition {record.partition} offset {record.offset}"
-        name = (record.key or b"").decode(errors="replace")
-        entry = journal.decode(record.value or b"", where)
-        if name in shard.monitors:
-            shard.monitors[name].receive(entry)
-            if isinstance(entry, journal.Batch):
-                self._routed.setdefault(shard.monitors[name], []).append(entry.clock)
-        elif isinstance(entry, journal.Batch):
-            ticks, reason = entry.ticks(), "the process that reads its journal has no such monitor"
-            return [ticks.reject(k, reason, name) for k in range(len(ticks))]
-        return []
-
-    def _forecasts_due(self) -> list[Monitor]:
-        """Those that have waited longest come first."""
-        last, now = self._forecast_at, time.monotonic()
-        owing = [m for m in self.monitors if m.forecast_pending]
-        due = [m for m in owing if now - last.get(m.name, 0) >= FORECAST_SECONDS]
-        return sorted(due, key=lambda monitor: last.get(monitor.name, 0))
-
-    def _forecast(self) -> None:
-        start = time.monotonic()
-        for monitor in self._forecasts_due():
-            monitor.publish_forecast()
-            self._forecast_at[monitor.name] = start
-            if time.monotonic() - start > FORECAST_BUDGET:
-                return
+        rejects: list[Message] = []
+        for name, entry in records_in(record.key, record.value or b"", where):
+            if monitor := shard.monitors.get(name):
+                monitor.receive(entry)
+                self._active[monitor] = None
+                if isinstance(entry, journal.Batch):
+                    self._routed.setdefault(monitor, []).append(entry.clock)
+            elif isinstance(entry, journal.Batch):
+                ticks = entry.ticks()
+                reason = "the process that reads its journal has no such monitor"
+                rejects += [ticks.reject(k, reason, name) for k in range(len(ticks))]
+        return rejects
 
     def _report_latency(self) -> None:
         now = time.time_ns()
@@ -195,10 +197,11 @@ class MonitorLoop(Loop):
             for clock in clocks[:done]:
                 self.health.on_latency(max(0, now - clock) / 1e9)
             del clocks[:done]
+        self._routed = {monitor: clocks for monitor, clocks in self._routed.items() if clocks}
 
     def _limit_waits(self) -> None:
         now, since = time.monotonic(), {}
-        for monitor in self.monitors:
+        for monitor in self._active:
             if monitor.waiting and monitor.fit:
                 key = (monitor.name, monitor.status().awaited_fit)
                 since[key] = self._waiting_since.get(key, now)
@@ -209,8 +212,8 @@ class MonitorLoop(Loop):
 
     def _save(self, records: list[Outgoing], messages: list[Message]) -> dict[TopicPartition, int]:
         positions = self.member.positions()
-        for part, shard in self._shards.items():
-            results, changes = driving.take(shard.monitors.values())
+        for part, monitors in self._active_by_partition().items():
+            shard, (results, changes) = self._shards[part], driving.take(monitors)
             messages += to_messages(results)
             if changes or positions[part] != shard.offset:
                 records += shard.store.records(changes)

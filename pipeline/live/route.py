@@ -2,31 +2,39 @@
 
 import threading
 import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 from kafka import TopicPartition
 
 from connectors import journal
+from connectors.bundles import Bundle
 from connectors.feeds import Decoder, Feed
 from connectors.kafka.cluster import MAX_MESSAGE, Cluster
 from connectors.kafka.member import Outgoing
 from connectors.kafka.topics import JOURNAL, partition_of
 from connectors.messages import Message
-from connectors.ticks import NEVER, SECOND, Ticks
+from connectors.ticks import Ticks, concatenate
 from pipeline.config import Config
-from pipeline.config.spans import Span
 from pipeline.live.admission import Admission
 from pipeline.live.bookmarks import recall_routed, routed_records
 from pipeline.live.health import Health
+from pipeline.live.idleness import IdleTracker
 from pipeline.live.loop import Loop
 from pipeline.routing import Routes, refuse_future
 
 Ending = Literal["drained", "flush"]
 
-RECORD_SECONDS, LONGEST_PAUSE, THIN = 0.0035, 0.5, 100
-"""A journal record costs the monitor loop about the same whatever it holds. So commits are spaced
-by this much a record: a busy stream then makes fuller records, and not a queue of thin ones.
-Records of `THIN` ticks need no pause."""
+BATCH_SECONDS, LONGEST_PAUSE, THIN = 0.001, 2.0, 100
+"""A batch costs its monitor about the same whatever it holds. So commits are spaced by this much
+for each monitor that they reach. That is no pause for tens of monitors, and gives hundreds fuller
+batches in place of a queue of thin ones. Batches of `THIN` ticks need none."""
+
+Marks = list[tuple[Iterable[int], journal.Idle | journal.Wake]]
+"""Records, each for the monitors of these numbers."""
 
 
 class RouteLoop(Loop):
@@ -43,14 +51,10 @@ class RouteLoop(Loop):
     ) -> None:
         """With an `ending`, each partition is read to where it ended when it was assigned."""
         super().__init__(cluster, cluster.settings.topics, health, admission)
-        self._shards, self._ending = shards, ending
+        self._ending = ending
         self.routes = Routes(config.monitors)
-        self._idle = {name: Span.of(m.idle).nominal for name, m in config.monitors.items()}
-        # A fast clock's last bar should not wait for a second spell of `idle`.
-        self._repeat = {
-            name: min(self._idle[name], max(SECOND, Span.of(m.every).nominal // 10))
-            for name, m in config.monitors.items()
-        }
+        self._monitors, self._configs = list(config.monitors), list(config.monitors.values())
+        self._shard_of = [partition_of(name, shards) for name in self._monitors]
         feeds = cluster.settings.feeds
         self._decoders = {t: Decoder(feeds.get(t, Feed())) for t in cluster.settings.topics}
         self._inputs: dict[str, int] = {}
@@ -71,12 +75,10 @@ class RouteLoop(Loop):
             offsets | recall_routed(self.cluster, member, unknown, self.report_restore)
         )
         self._drain_offsets = dict(self.end_offsets)
-        self._target = (dict(self.end_offsets), self.end_offsets_at)
-        self._caught_up = dict.fromkeys(member.partitions, NEVER)
-        self._assigned_at = time.monotonic_ns()
-        self._last_tick_at: dict[tuple[str, TopicPartition], int] = {}
-        self._last_idle: dict[str, tuple[list[str], int]] = {}
+        self._idleness = IdleTracker(self._configs, member.partitions)
         self._positions: dict[TopicPartition, int] = {}
+        self._partitions = [journal.partition_name(*part) for part in member.partitions]
+        self._sources = [f"{topic} partition {k} offset" for topic, k in member.partitions]
         entries = self._wake()
         if member.partitions:
             self._save(entries, [*losses], member.positions())
@@ -84,30 +86,45 @@ class RouteLoop(Loop):
     def process(self, records: dict[TopicPartition, list[Any]]) -> None:
         changed = self.member.partitions and self._count_inputs() != self._inputs
         entries = self._wake() if changed else []
-        rejects: list[Message] = []
-        now, began, count = time.time_ns(), time.monotonic(), 0
-        for part, batch in records.items():
-            source = f"{part.topic} partition {part.partition} offset"
-            ticks, undecoded = self._decoders[part.topic].decode(batch, source)
-            ticks, early = refuse_future(ticks, now)
-            rejects += undecoded + early
-            count += len(ticks)
-            for name, own in self.routes.split(ticks):
-                entries += self._batches(name, own, journal.partition_name(*part), now)
-                self._last_tick_at[name, part] = time.monotonic_ns()
+        now, began = time.time_ns(), time.monotonic()
+        ticks, rejects = self._decode(records, now)
+        batches: list[tuple[int, list[str], bytes]] = []
+        if ticks:
+            dealt, owners = self.routes.deal(ticks)
+            self._idleness.note_ticks(owners, dealt.source)
+            batches += journal.batch_contents(dealt, owners)
         positions = self.member.positions()
-        entries += (
-            self._drained_records(positions, self._ending)
-            if self._ending
-            else self._idle_records(positions)
-        )
+        entries += self._bundles(batches, self._marks(positions), now)
         if entries or rejects or positions != self._positions:
             self._save(entries, rejects, positions)
-            self.health.ticks += count
+            self.health.ticks += len(ticks or ())
         self.drained = self._ending is not None and not self._drain_offsets
-        if count < THIN * len(entries):
-            pause = min(LONGEST_PAUSE, RECORD_SECONDS * len(entries))
+        if ticks and len(ticks) < THIN * len(batches) and not self._ending:
+            pause = min(LONGEST_PAUSE, BATCH_SECONDS * len(batches))
             time.sleep(max(0, began + pause - time.monotonic()))
+
+    def _decode(
+        self, records: dict[TopicPartition, list[Any]], now: int
+    ) -> tuple[Ticks | None, list[Message]]:
+        """Partition after partition. A tick's `source` is its partition's place among ours."""
+        parts, rejects = [], list[Message]()
+        for k, part in enumerate(self.member.partitions):
+            if part in records:
+                ticks, undecoded = self._decoders[part.topic].decode(
+                    records[part], self._sources[k]
+                )
+                parts.append(replace(ticks, sources=self._sources, source=np.full(len(ticks), k)))
+                rejects += undecoded
+        if not parts:
+            return None, rejects
+        ticks, early = refuse_future(concatenate(_with_shared_names(parts)), now)
+        return ticks, rejects + early
+
+    def _marks(self, positions: dict[TopicPartition, int]) -> Marks:
+        if self._ending:
+            return self._drained_marks(positions, self._ending)
+        self._idleness.note_positions(positions, self.end_offsets, self.end_offsets_at)
+        return list(self._idleness.marks(self._inputs))
 
     def _save(
         self, entries: list[Outgoing], rejects: list[Message], positions: dict[TopicPartition, int]
@@ -124,42 +141,9 @@ class RouteLoop(Loop):
     def _wake(self) -> list[Outgoing]:
         self._inputs = self._count_inputs()
         wake = journal.Wake(inputs=self._inputs, clock=time.time_ns())
-        return [self._entry(name, wake) for name in self._idle]
+        return self._bundles([], [(range(len(self._monitors)), wake)], wake.clock)
 
-    def _idle_records(self, positions: dict[TopicPartition, int]) -> list[Outgoing]:
-        """Tell each monitor of the partitions that are caught up and have had nothing for it."""
-        # A busy partition is never at its latest end, but it passes the ends that it had before.
-        for ends, asked_at in (self._target, (self.end_offsets, self.end_offsets_at)):
-            for part, end in ends.items():
-                if positions[part] >= end:
-                    self._caught_up[part] = asked_at
-        if all(positions[part] >= end for part, end in self._target[0].items()):
-            self._target = (self.end_offsets, self.end_offsets_at)
-        entries, now, wall = [], time.monotonic_ns(), time.time_ns()
-        for name, idle in self._idle.items():
-            quiet = [
-                part
-                for part, clock in self._caught_up.items()
-                if clock != NEVER
-                and 0 <= wall - clock < max(idle, 2 * SECOND)
-                and now - self._last_tick_at.get((name, part), self._assigned_at)
-                >= idle + wall - clock
-            ]
-            partitions = [journal.partition_name(*part) for part in quiet]
-            before, when = self._last_idle.get(name, ([], now))
-            if quiet and (not set(partitions) <= set(before) or now - when >= self._repeat[name]):
-                clock = min(self._caught_up[part] for part in quiet)
-                record = journal.Idle(
-                    inputs=self._inputs, clock=clock, partitions=partitions, because="quiet"
-                )
-                entries.append(self._entry(name, record))
-                when = now
-            self._last_idle[name] = (partitions, when)
-        return entries
-
-    def _drained_records(
-        self, positions: dict[TopicPartition, int], ending: Ending
-    ) -> list[Outgoing]:
+    def _drained_marks(self, positions: dict[TopicPartition, int], ending: Ending) -> Marks:
         """Committed with a partition's last offset, so that one is never seen without the other."""
         done = [part for part, goal in self._drain_offsets.items() if positions[part] >= goal]
         if not done:
@@ -171,19 +155,43 @@ class RouteLoop(Loop):
         record = journal.Idle(
             inputs=self._inputs, clock=time.time_ns(), partitions=partitions, because=ending
         )
-        return [self._entry(name, record) for name in self._idle]
+        return [(range(len(self._monitors)), record)]
 
-    def _batches(self, monitor: str, ticks: Ticks, partition: str, now: int) -> list[Outgoing]:
-        """One record, unless that would be too large, as when messages hold whole rows."""
-        entry = self._entry(monitor, journal.Batch.of(ticks, partition, self._inputs, now))
-        limit = min(MAX_MESSAGE // 2, self.cluster.value_limit(entry.topic))
-        if len(entry.value or b"") <= limit or len(ticks) == 1:
-            return [entry]
-        halves = (ticks[: len(ticks) // 2], ticks[len(ticks) // 2 :])
-        return [entry for half in halves for entry in self._batches(monitor, half, partition, now)]
-
-    def _entry(self, monitor: str, record: journal.Record) -> Outgoing:
-        shard = partition_of(monitor, self._shards)
-        return Outgoing(
-            self.cluster.topic(JOURNAL), monitor.encode(), journal.encode(record), shard
+    def _bundles(
+        self, batches: list[tuple[int, list[str], bytes]], marks: Marks, clock: int
+    ) -> list[Outgoing]:
+        """One record for each partition of the journal that gets anything, if the size allows."""
+        bundles: dict[int, Bundle] = defaultdict(
+            lambda: Bundle(
+                inputs=self._inputs, clock=clock, partitions=self._partitions, sources=self._sources
+            )
         )
+        for number, names, columns in batches:
+            bundles[self._shard_of[number]].batches.append((self._monitors[number], names, columns))
+        for numbers, mark in marks:
+            by_shard = defaultdict(list)
+            for number in numbers:
+                by_shard[self._shard_of[number]].append(self._monitors[number])
+            for shard, monitors in by_shard.items():
+                bundles[shard].marks.append((monitors, mark))
+        topic = self.cluster.topic(JOURNAL)
+        limit = min(MAX_MESSAGE // 2, self.cluster.value_limit(topic))
+        return [
+            Outgoing(topic, None, value, shard)
+            for shard, bundle in bundles.items()
+            for value in bundle.encode(limit)
+        ]
+
+
+def _with_shared_names(parts: list[Ticks]) -> list[Ticks]:
+    """They have them already, unless they are of several topics or brought new series."""
+    if all(part.names is parts[0].names for part in parts):
+        return parts
+    codes: dict[str, int] = {}
+    series = []
+    for part in parts:
+        used, places = np.unique(part.series, return_inverse=True)
+        own = [codes.setdefault(part.names[k], len(codes)) for k in used.tolist()]
+        series.append(np.array(own, dtype=np.int64)[places])
+    names = list(codes)
+    return [replace(part, names=names, series=own) for part, own in zip(parts, series, strict=True)]

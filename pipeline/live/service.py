@@ -138,8 +138,10 @@ class Service:
     def _report_absent_series(self) -> None:
         routed = set(self.route.routes.takers.copy())
         for monitor in self.monitor.monitors:
-            found = routed.union(monitor.status().series)
-            for note in absent_series(monitor.name, monitor.config, found):
+            own = set(monitor.status().series)
+            if not absent_series(monitor.name, monitor.config, own):
+                continue  # without going through every series for every monitor
+            for note in absent_series(monitor.name, monitor.config, routed | own):
                 log.warning("%s", note)
 
     def _input_left(self) -> dict[TopicPartition, int]:

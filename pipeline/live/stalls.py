@@ -11,7 +11,8 @@ from pipeline.workers import Workers
 
 log = logging.getLogger(__name__)
 
-CHECK_SECONDS = 1.0
+CHECK_SECONDS, CHECK_SHARE = 1.0, 0.005
+"""With many monitors it checks less often, and keeps to this share of the time."""
 
 
 class StallDetector:
@@ -37,7 +38,7 @@ class StallDetector:
         for name in self._health.stalls.keys() - stalls.keys():
             log.info("Monitor %s is no longer stalled here", name)
         self._held_since, self._health.stalls = held_since, stalls
-        self._next_check = now + CHECK_SECONDS
+        self._next_check = now + max(CHECK_SECONDS, (time.monotonic() - now) / CHECK_SHARE)
 
     def _stall(self, monitor: Monitor, seconds: float) -> Stall | None:
         config = monitor.config

@@ -11,6 +11,7 @@ from confluent_kafka import Consumer, TopicPartition
 
 from connectors import journal
 from connectors.blocks import to_messages
+from connectors.bundles import records_in
 from connectors.messages import OUTPUT_OF
 from estimators.core.threads import cap_threads
 from pipeline.config import load_config
@@ -57,9 +58,12 @@ def check(deployment, sent, copy=None):
     """
     journals = defaultdict(list)
     for record in copy.records() if copy else deployment.records("journal"):
-        journals[record.key().decode()].append(journal.decode(record.value(), "the journal"))
+        for name, entry in records_in(record.key(), record.value(), "the journal"):
+            journals[name].append(entry)
     batches = [r for own in journals.values() for r in own if isinstance(r, journal.Batch)]
-    places = Counter((b.partition, at) for b in batches for at in b.ticks().position.tolist())
+    places = Counter(
+        ticks.where(k) for ticks in map(journal.Batch.ticks, batches) for k in range(len(ticks))
+    )
     assert (len(places), places.total()) == (sent, sent)
 
     found, configs = deployment.finals(), load_config(deployment.path).monitors

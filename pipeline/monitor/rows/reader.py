@@ -67,7 +67,8 @@ class Reader:
         yield from self._add(segment.located)
         clock = self._clock
         closes = clock.after(clock.start(segment.progress)) + self._grace.nominal
-        state.watermark.reach(batch, segment.progress, closes + max(PRESENT, clock.span.nominal))
+        present_until = closes + max(PRESENT, clock.span.nominal)
+        state.watermark.reach(batch, position.tick, segment.located.ticks.progress, present_until)
         state.watermark.time = segment.watermark
         position.tick += len(segment.located)
         if position.tick == len(batch):

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from connectors.journal import Batch, Idle, Wake, partition_name
-from connectors.ticks import LATEST, NEVER, Integers
+from connectors.ticks import NEVER, Integers
 
 
 class Watermark(msgspec.Struct, kw_only=True):
@@ -26,22 +26,32 @@ class Watermark(msgspec.Struct, kw_only=True):
     def along(self, batch: Batch, progress: Integers, idle_time: int) -> Integers:
         """The watermark at each tick of `batch`. `reach` then moves it, as the ticks are taken."""
         self._learn(batch.inputs)
-        if self.idle.pop(batch.partition, None) and progress.min() < batch.clock - idle_time:
-            # A backlog has begun to arrive, and its other partitions may be a moment behind.
-            self.idle.clear()
-            self.woken = batch.clock
-        others = [name for name in self._busy() if name != batch.partition]
-        least = min((self.progress.get(name, NEVER) for name in others), default=LATEST)
-        own = np.maximum(np.maximum.accumulate(progress), self.progress.get(batch.partition, NEVER))
-        # A producer's clock may run a little fast. Its ticks count, but close no row early.
-        return np.maximum(np.minimum(own, min(least, batch.clock)), self.time)
+        runs = batch.runs(len(batch) - len(progress), len(batch))
+        for name, run in runs:
+            if self.idle.pop(name, None) and progress[run].min() < batch.clock - idle_time:
+                # A backlog has begun to arrive, and its other partitions may be a moment behind.
+                self.idle.clear()
+                self.woken = batch.clock
+        reached = {name: self.progress.get(name, NEVER) for name in self._busy()}
+        marks = np.empty_like(progress)
+        for name, run in runs:
+            before = reached.pop(name, self.progress.get(name, NEVER))
+            own = np.maximum(np.maximum.accumulate(progress[run]), before)
+            # A producer's clock may run a little fast. Its ticks count, but close no row early.
+            marks[run] = np.minimum(own, min([batch.clock, *reached.values()]))
+            reached[name] = max(before, min(int(own[-1]), batch.clock))
+        return np.maximum(marks, self.time)
 
-    def reach(self, batch: Batch, progress: int, present_until: int) -> None:
-        """Note a partition's progress, whose tick is near the present up to `present_until`."""
-        progress = min(progress, batch.clock)
-        if progress >= max(self.progress.values(), default=NEVER):
+    def reach(self, batch: Batch, first: int, progress: Integers, present_until: int) -> None:
+        """Note the progress of the ticks from `first` on, which is near the present until then."""
+        newest = {
+            name: min(int(progress[run].max()), batch.clock)
+            for name, run in batch.runs(first, first + len(progress))
+        }
+        if max(newest.values()) >= max(self.progress.values(), default=NEVER):
             self.live = batch.clock <= present_until
-        self.progress[batch.partition] = max(progress, self.progress.get(batch.partition, NEVER))
+        for name, time in newest.items():
+            self.progress[name] = max(time, self.progress.get(name, NEVER))
 
     def rest(self, record: Idle, idle_time: int) -> bool:
         """Take partitions out of the minimum. Returns whether all have now asked for a flush."""

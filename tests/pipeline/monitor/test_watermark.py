@@ -1,10 +1,16 @@
+import random
+from dataclasses import replace
+
+import msgspec
+import numpy as np
 import pandas as pd
+import pytest
 
 from connectors import journal
 from connectors.messages import Row
 from connectors.ticks import SECOND
 from pipeline.monitor.rows.watermark import Watermark
-from tests.pipeline.monitor.driver import NOW, Driver, ns, settings
+from tests.pipeline.monitor.driver import NOW, Driver, ns, settings, ticks_of
 
 
 def closed(driver, form="%m"):
@@ -94,3 +100,35 @@ def test_a_topic_made_again_with_fewer_partitions_is_not_waited_for():
     mark.wake(journal.Wake(inputs=fewer, clock=0))
     mark.rest(journal.Idle(inputs=fewer, clock=0, partitions=["t:1"], because="quiet"), SECOND)
     assert (mark.time, mark.laggards(0)) == (50, [])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_batch_of_several_partitions_gives_the_finals_of_one_batch_for_each(seed, monkeypatch):
+    """Some ticks are late. The monitor that gets them together restarts after every step."""
+    rng, days = random.Random(seed), [0, 0, 0]
+    config = settings(every="1d", aggregate=rng.choice(["last", "sum"]), refit={"after": 10_000})
+    apart, together = Driver(config, partitions=3), Driver(config, partitions=3)
+    monkeypatch.setattr("pipeline.monitor.monitor.STEPS_PER_CALL", 1)
+    for _ in range(12):
+        entries, sources = [], []
+        for part in sorted(rng.sample(range(3), rng.randint(1, 3))):
+            own = []
+            for _ in range(rng.randint(1, 6)):
+                days[part] += rng.randint(0, 2)
+                day = pd.Timestamp("2020-01-10") + pd.Timedelta(
+                    days=days[part] - rng.choice([0, 0, 4])
+                )
+                own.append(("abc"[part], day.isoformat(), rng.random()))
+            apart.send(own, part)
+            entries, sources = entries + own, sources + [part] * len(own)
+        ticks = replace(ticks_of(entries), sources=["x"] * 3, source=np.array(sources))
+        batch = journal.Batch.of(ticks, "", {"t": 3}, NOW)
+        together.monitor.receive(msgspec.structs.replace(batch, partitions=["t:0", "t:1", "t:2"]))
+        while together.monitor.busy:
+            together.monitor.work()
+            together.commit()
+            together.restart()
+        assert together.monitor.status().watermark == apart.monitor.status().watermark
+    assert len(apart.of(Row)) > 5
+    assert together.of(Row) == apart.of(Row)
+    pd.testing.assert_frame_equal(together.history(), apart.history())
