@@ -25,6 +25,8 @@ from tests.processes import dask_cluster, resident_megabytes
 
 MONITORS = {"a": monitor("a"), "b": monitor("b", aggregate="mean"), "g": monitor("g")}
 OUTAGE_SECONDS = 60
+STATE_TIMERS = SHORT_TOPIC_TIMERS["state"] | {"delete.retention.ms": 90_000}
+"""Kafka's replicas diverge if one is away for longer than deletions are kept."""
 STANDSTILL_SECONDS = 70
 """Longer than offsets, producer ids and transactional ids last."""
 
@@ -95,7 +97,7 @@ def main(kills: int, broker_faults: int, seed: int) -> None:
         dask_cluster(folder) as scheduler,
         Deployment(folder, kafka.servers, scheduler, MONITORS) as deployment,
     ):
-        deployment.config["kafka"]["topic_settings"] = SHORT_TOPIC_TIMERS
+        deployment.config["kafka"]["topic_settings"] = SHORT_TOPIC_TIMERS | {"state": STATE_TIMERS}
         deployment.save()
         create_topics(cluster_of(load_config(deployment.path)))
         with oracle.JournalCopy(deployment) as journal:

@@ -1,7 +1,8 @@
 """From a tick's send to its committed provisional estimate, at 5,000 ticks a second.
 
 Now and then one series jumps for a few seconds. The latency is the time until a `read_committed`
-consumer sees the jump: in that series' cycle from comove, or in the tick from the relay.
+consumer sees the jump: in that series' cycle from comove, or in a record from the relay.
+The broker is warmed up first, and the sides take turns.
 """
 
 import json
@@ -15,52 +16,13 @@ import numpy as np
 import pandas as pd
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import NewTopic
-from kafka import KafkaConsumer, KafkaProducer, OffsetAndMetadata
 
-from benchmarks.speed import market
+from benchmarks.speed import market, relay
 from benchmarks.speed.harness import Comparison, report
 from tests.deployment import QUIET, Deployment
 
-SECONDS, WARM_UP, SWEEPS_A_SECOND, SLICES = 40, 12, 5, 20
+SECONDS, WARM_UP, SWEEPS_A_SECOND, SLICES, ROUNDS = 12, 6, 5, 20, 2
 JUMP, JUMP_SECONDS = 20.0, 3
-
-
-def relay(servers: str, topics: list[str]) -> None:
-    """Two hops in one process, as in comove, that only pass records on."""
-
-    def hop(source: str, target: str) -> None:
-        consumer = KafkaConsumer(
-            source,
-            bootstrap_servers=servers,
-            group_id=target,
-            enable_auto_commit=False,
-            isolation_level="read_committed",
-            max_poll_records=10_000,
-            metrics_enabled=False,
-        )
-        producer = KafkaProducer(
-            bootstrap_servers=servers,
-            transactional_id=target,
-            batch_size=2**18,
-            linger_ms=20,
-            retry_backoff_ms=20,
-            metrics_enabled=False,
-        )
-        producer.init_transactions()
-        while True:
-            if not (batches := consumer.poll(timeout_ms=1000)):
-                continue
-            producer.begin_transaction()
-            for part, records in batches.items():
-                for record in records:
-                    producer.send(target, record.value, record.key, partition=part.partition)
-            producer.flush()
-            marks = {p: OffsetAndMetadata(r[-1].offset + 1, "", -1) for p, r in batches.items()}
-            producer.send_offsets_to_transaction(marks, consumer.group_metadata())
-            producer.commit_transaction()
-
-    threading.Thread(target=hop, args=topics[:2], daemon=True).start()
-    hop(*topics[1:])
 
 
 def feed(deployment: Deployment, sent: dict[str, float]) -> None:
@@ -104,10 +66,6 @@ def latencies(
     return np.array([seen[name] - sent[name] for name in sent])
 
 
-def in_tick(value: bytes) -> list[str]:
-    return [json.loads(value)["series"]] if value.startswith(b'{"id"') else []
-
-
 def in_estimate(value: bytes) -> list[str]:
     cycles: dict[str, Any] = json.loads(value[: value.index(b',"news"')] + b"}")["values"]
     del cycles["trend"]
@@ -122,11 +80,13 @@ def of_relay(servers: str) -> np.ndarray:
         topics = [deployment.topic, f"{deployment.name}.hop", f"{deployment.name}.out"]
         for made in deployment.admin.create_topics([NewTopic(t, 3) for t in topics[1:]]).values():
             made.result()
-        process = multiprocessing.get_context("spawn").Process(target=relay, args=(servers, topics))
+        process = multiprocessing.get_context("spawn").Process(
+            target=relay.run, args=(servers, *topics)
+        )
         process.start()
         try:
-            time.sleep(8)
-            return latencies(deployment, topics[-1], in_tick)
+            time.sleep(5)
+            return latencies(deployment, topics[-1], relay.marked)
         finally:
             process.kill()
 
@@ -142,17 +102,21 @@ def of_comove(servers: str, refit_every: int) -> np.ndarray:
 
 def comparisons() -> Iterator[Comparison]:
     with market.broker() as broker:
-        found = {
-            "relay": of_relay(broker.servers),
-            "comove": of_comove(broker.servers, 10**6),
-            "comove with refits": of_comove(broker.servers, 10),
-        }
-    bare, calm, refitting = (float(np.quantile(each, 0.99)) for each in found.values())
-    yield Comparison("Tick to provisional estimate, p99", "two-hop relay", calm, bare, 0.5)
-    yield Comparison("The same while refits run", "without refits", refitting, calm, 0.67)
+        of_relay(broker.servers)
+        runs: dict[str, list[np.ndarray]] = {"relay": [], "comove": []}
+        for _ in range(ROUNDS):
+            runs["comove"].append(of_comove(broker.servers, 10**6))
+            runs["relay"].append(of_relay(broker.servers))
+        runs["comove with refits"] = [of_comove(broker.servers, 10)]
+    bare, calm, refitting = (np.quantile(np.concatenate(own), [0.5, 0.99]) for own in runs.values())
+    work = "Tick to provisional estimate"
+    yield Comparison(f"{work}, median", "two-hop relay", calm[0], bare[0], 0.67)
+    yield Comparison(f"{work}, p99", "two-hop relay", calm[1], bare[1], 0.5)
+    yield Comparison("p99 while refits run", "without refits", refitting[1], calm[1], 0.67)
     print()
-    for name, each in found.items():
-        print(f"{name}: median {1000 * np.median(each):.0f} ms over {len(each)} jumps")
+    for name, own in runs.items():
+        medians = ", ".join(f"{1000 * np.median(each):.0f}" for each in own)
+        print(f"{name}: medians of {medians} ms, each over {len(own[0])} jumps")
 
 
 if __name__ == "__main__":

@@ -70,14 +70,14 @@ def comove(path: Path) -> float:
     service.workers.start()
     while not service.workers.connected:
         time.sleep(0.1)
-    starts, ends, step = [], [], service.route.step
+    starts, ends, step = [], [], service.route.process
     service.health.on_latency = lambda _: ends.append(time.perf_counter())
 
     def timed(records: dict[Any, list[Any]]) -> None:
         starts.extend([time.perf_counter()] if records else [])
         step(records)
 
-    service.route.step = timed
+    service.route.process = timed
     service.run()
     assert service.health.ticks == TICKS
     return ends[-1] - starts[0]

@@ -59,10 +59,15 @@ def read_whole_state(
         if not faults:
             return states
     name, found, count = faults[0]
+    remedy = (
+        "A broker that was away for longer than the topic's delete.retention.ms has missed "
+        "deletions: make another replica the leader and rebuild that one"
+        if found > count
+        else "Bring the topic back from a copy"
+    )
     raise OperationError(
         f"topic {cluster.topic(STATE)} holds {found} records of monitor {name}, which stored "
-        f"{count}. Bring the topic back from a copy, or start that monitor afresh with "
-        f"`comove reset CONFIG --monitor {name}`"
+        f"{count}. {remedy}, or drop that state with `comove reset CONFIG --monitor {name}`"
     )
 
 

@@ -27,7 +27,12 @@ def test_lost_offsets_are_recalled_and_lost_state_is_refused(tmp_path, broker, s
         oracle.check(deployment, frame.size)
 
         assert "monitor/a/setup" in read_state(cluster, [0])[0][1]
-        deployment.producer.produce(state, None, "monitor/a/setup#0")
+        deployment.producer.produce(state, b"deleted long ago", "monitor/a/fit/9#0")
+        deployment.send([])
+        with pytest.raises(OperationError, match="has missed deletions"):
+            read_whole_state(cluster, [0], 1, lambda share: None)
+        for key in ("fit/9", "setup"):
+            deployment.producer.produce(state, None, f"monitor/a/{key}#0")
         deployment.send([])
         with pytest.raises(OperationError, match="comove reset CONFIG --monitor a"):
             read_whole_state(cluster, [0], 1, lambda share: None)
