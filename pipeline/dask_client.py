@@ -21,6 +21,7 @@ _UNWATCHED = {
 def connect(config: Dask, stack: ExitStack, *, live: bool) -> Any:
     """Beside a `live` stream, local workers give way to its ticks. `stack` closes all."""
     import dask  # takes a second, so off the main thread
+    from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
     # By default each connection keeps its last 1,000 messages, each with a refit's data.
@@ -28,7 +29,7 @@ def connect(config: Dask, stack: ExitStack, *, live: bool) -> Any:
     if config.scheduler is None:
         stack.enter_context(dask.config.set(_UNWATCHED))
         cluster = LocalCluster(
-            n_workers=config.workers or min(4, os.cpu_count() or 1),
+            n_workers=config.workers or min(4, CPU_COUNT),
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",

@@ -20,6 +20,7 @@ from confluent_kafka.admin import NewTopic
 from benchmarks.speed import market, relay
 from benchmarks.speed.harness import Comparison, report
 from tests.deployment import QUIET, Deployment
+from tests.processes import wait_for
 
 SECONDS, WARM_UP, SWEEPS_A_SECOND, SLICES, ROUNDS = 12, 6, 5, 20, 2
 JUMP, JUMP_SECONDS = 20.0, 3
@@ -85,7 +86,8 @@ def of_relay(servers: str) -> np.ndarray:
         )
         process.start()
         try:
-            time.sleep(5)
+            deployment.send([{"series": "first"}])
+            wait_for(lambda: list(deployment.records("out")))
             return latencies(deployment, topics[-1], relay.marked)
         finally:
             process.kill()

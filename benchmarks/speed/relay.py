@@ -32,6 +32,7 @@ def _hop(
         source,
         group_id=target,
         enable_auto_commit=False,
+        auto_offset_reset="earliest",
         isolation_level="read_committed",
         max_poll_records=50_000,
         **common,

@@ -191,9 +191,11 @@ class Member:
         return losses
 
     def positions(self) -> dict[TopicPartition, int]:
-        positions = {p: self.consumer.position(p, timeout_ms=10_000) for p in self.partitions}
-        if None in positions.values():
-            raise errors.KafkaTimeoutError("the broker did not confirm a position")
+        positions = {}
+        for part in self.partitions:
+            if (position := self.consumer.position(part, timeout_ms=10_000)) is None:
+                raise errors.KafkaTimeoutError("the broker did not confirm a position")
+            positions[part] = position
         return positions
 
     def commit(self, records: Sequence[Outgoing], offsets: Mapping[TopicPartition, int]) -> None:
