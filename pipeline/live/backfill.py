@@ -52,6 +52,7 @@ class Backfill:
                 values=_values(lines.dropna(subset="value"), "series"),
                 held=lines.loc[lines["held"].eq(True), "series"].tolist(),
                 rescaled=lines.set_index("series")["rescaled"].dropna().to_dict(),
+                quotes=lines.set_index("series")["quote"].dropna().to_dict(),
             )
         finals = self._lines("estimates", name, ("time", ">=", since), ("status", "==", "final"))
         for (time, fit), lines in finals.groupby(["time", "fit"]):
