@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -117,7 +118,7 @@ class ForecastBlock:
             *strict(self.numbers),
             *optional,
         )
-        for time, count in zip(*np.unique(self.times, return_counts=True), strict=True):
+        for time, count in Counter(self.times.tolist()).items():
             own = itertools.islice(items, count)
             while some := list(itertools.islice(own, ITEMS_PER_MESSAGE)):
                 yield Forecasts(

@@ -1,4 +1,4 @@
-"""What monitors cost at ten times the usual series, rows and monitors, and how long help takes."""
+"""What monitors cost with more series, rows and monitors, and how long help takes."""
 
 import subprocess
 import time
@@ -9,6 +9,7 @@ from sys import executable
 import msgspec
 import numpy as np
 
+from benchmarks.speed import market
 from benchmarks.speed.harness import seconds, span
 from connectors import journal
 from connectors.blocks import to_messages
@@ -81,6 +82,26 @@ class Trial:
         return times[1], times[0]
 
 
+def crowd(count: int, series: int = 20, rows: int = 6) -> tuple[float, float]:
+    """Among `count` CommonTrend monitors, one's seconds for a tick of each of its series.
+
+    First when they fall in the open row, and then when they close it and open the next.
+    """
+    settings = market.monitors("1s")["m0"] | {"series": ["*"]}
+    config = parse_config({"name": "x", "monitors": {"m": settings}}).monitors["m"]
+    values, first = market.prices(FITTED + 20 + rows)[:, :series], FITTED + 20
+    changes = step(Monitor("m", config), batch(values[:first], 0))
+    stored = {key: value for key, value in changes.items() if value is not None}
+    monitors, times = [Monitor("m", config, stored) for _ in range(count)], []
+    for row in range(first, first + rows):
+        for offset in range(2):
+            record, start = batch(values[row : row + 1] + offset, row, offset), time.perf_counter()
+            for monitor in monitors:
+                step(monitor, record)
+            times.append((time.perf_counter() - start) / count)
+    return float(np.median(times[3::2])), float(np.median(times[2::2]))
+
+
 def main() -> None:
     cap_threads()
     trials = [Trial(*size) for size in SIZES]
@@ -91,6 +112,10 @@ def main() -> None:
     for size, trial, own in zip(SIZES, trials, costs, strict=True):
         times = " | ".join(map(span, (*own, trial.restart)))
         print("| {:,} | {:,} | {} |".format(*size), f"{times} | {trial.megabytes:.1f} MB |")
+    print("\n| Monitors of 20 series | Ticks in the open row | Ticks that close a row |")
+    print("|---|---|---|")
+    for count in (20, 1000):
+        print(f"| {count:,} | {' | '.join(map(span, crowd(count)))} |")
     command = [Path(executable).with_name("comove"), "--help"]
     print(f"\ncomove --help: {span(seconds(lambda: subprocess.check_output(command)))}\n")
 

@@ -67,7 +67,7 @@ class Component:
 
     def _levels(self, memory: Array, bubbles: Array) -> Array:
         """The recursion backwards: from future bubbles to future values."""
-        trend = np.nan_to_num(memory[0, 0])
+        trend = 0.0 if math.isnan(memory[0, 0]) else memory[0, 0]
         cycles, recent = list(memory[1]), list(memory[2])
         leads = len(self.psi)
         levels = np.empty_like(bubbles)
@@ -106,3 +106,9 @@ class Parts:
         """Series by component."""
         self.sides = np.maximum(self.projection.loadings.T[:, np.newaxis] * [[1.0], [-1.0]], 0.0)
         """Factor by side by series: the positive loadings, and the negative ones' sizes."""
+        self.shares = (self.sides**2).sum(axis=2) * self.projection.explained[:, np.newaxis]
+        """Factor by side: the variance that it explains."""
+        self.walks = self.exposures * ~self.predictable
+        """The exposures to the components that are forecast as random walks."""
+        self.sampled = np.count_nonzero(self.exposures[:, self.predictable], axis=1) > 0
+        """Which series are exposed to any other."""

@@ -52,8 +52,7 @@ class Detector:
 
     def _factors(self, budget: float, allowed: float) -> Iterator[Finding]:
         """Each side of each factor gets a share in proportion to the variance it explains."""
-        weights = self.parts.sides
-        shares = (weights**2).sum(axis=2) * self.parts.projection.explained[:, np.newaxis]
+        weights, shares = self.parts.sides, self.parts.shares
         for k, tail in enumerate(self.tails):
             found = []
             for side in np.flatnonzero(shares[k]):

@@ -73,6 +73,8 @@ class Task:
 
 def lead_root(psi: Array) -> float:
     """The largest inverse root of ψ: the share of a bubble that was there one row earlier."""
+    if len(psi) < 2:
+        return float(np.abs(psi).sum())
     return float(np.abs(np.roots(np.r_[1.0, -psi])).max(initial=0.0))
 
 

@@ -26,8 +26,7 @@ class BubbleForecast(Forecast):
     """Those series by horizon by path, in rising order. The walk is part of them."""
 
     def _quantiles(self, levels: Array) -> Array:
-        shape = special.stdtrit(WALK_NU, levels)[:, np.newaxis, np.newaxis]
-        quantiles = self.mean + self.scale * shape
+        quantiles = self.mean + self.scale * _walk_quantiles(tuple(levels.tolist()))
         if len(self.paths):
             quantiles[..., self.sampled] = sorted_quantiles(self.paths.T, levels)
         return quantiles
@@ -35,11 +34,10 @@ class BubbleForecast(Forecast):
 
 def forecast(parts: Parts, state: dict[str, np.ndarray], cross: Array, horizon: int) -> Forecast:
     exposures, units, predictable = parts.exposures, parts.projection.scales, parts.predictable
-    walks = exposures * ~predictable
+    walks, sampled = parts.walks, parts.sampled
     sizes = _step_sizes(state["recent"], walks, parts.count) / MEAN_SIZE
     scale = np.sqrt(np.arange(1.0, horizon + 1))[:, np.newaxis] * sizes
-    mean = np.tile(walks @ state["levels"], (horizon, 1))
-    sampled = np.count_nonzero(exposures[:, predictable], axis=1) > 0
+    mean = (walks @ state["levels"])[np.newaxis].repeat(horizon, axis=0)
     paths = np.empty((0, horizon, FORECAST_PATHS))
     if sampled.any():
         futures = _futures(parts, state, cross, horizon)
@@ -68,6 +66,11 @@ def _futures(parts: Parts, state: dict[str, np.ndarray], cross: Array, horizon: 
             lagged = factors[other, back] if past is None else past
             factors[:, step] += cross[:, other, lag, np.newaxis] * lagged
     return paths
+
+
+@functools.lru_cache(maxsize=8)
+def _walk_quantiles(levels: tuple[float, ...]) -> Array:
+    return np.reshape(special.stdtrit(WALK_NU, levels), (-1, 1, 1))
 
 
 @functools.cache

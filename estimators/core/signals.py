@@ -96,7 +96,7 @@ def dislocations(
     `gaps` are in the units of the data (NaN where unknown) and `spreads` are their usual sizes.
     """
     signals = []
-    lines = zip(series, gaps.tolist(), spreads, chances.tolist(), strict=True)
+    lines = zip(series, gaps.tolist(), spreads.tolist(), chances.tolist(), strict=True)
     for name, gap, spread, chance in lines:
         level = None if math.isnan(gap) else level_of(chance, budget, len(series))
         if level is not None:
@@ -105,6 +105,6 @@ def dislocations(
                 f"{name} is {abs(gap):.3g} {side} its common trend, "
                 f"{abs(gap) / spread:.1f} times its usual distance."
             )
-            evidence = {"gap": gap, "usual": float(spread), "probability": chance}
+            evidence = {"gap": gap, "usual": spread, "probability": chance}
             signals.append(Signal("dislocation", name, level, message, evidence))
     return signals

@@ -82,6 +82,8 @@ class GuardedTable:
         return [bad for bad in found if bad.series not in before.get(bad.start, ())]
 
     def splices(self) -> Splices:
+        if not self._splices:
+            return Splices({})
         columns, by_series = self._columns, defaultdict(list)
         for start, by_column in sorted(self._splices.items()):
             for column, (gain, shift) in by_column.items():
@@ -107,7 +109,8 @@ class GuardedTable:
     def _start_over(self) -> None:
         gain, shift = self._origin.guard.splice
         spliced = np.flatnonzero((gain != 1) | (shift != 0)).tolist()
-        self._splices = {NEVER: {k: (float(gain[k]), float(shift[k])) for k in spliced}}
+        before = {k: (float(gain[k]), float(shift[k])) for k in spliced}
+        self._splices = {NEVER: before} if before else {}
         self._snapshots, self._held = {}, {}
 
     def _before(self, row: int) -> GuardPass:
