@@ -157,7 +157,7 @@ class CommonTrendFilter(Filter):
             return errors, errors[seen] @ np.linalg.solve(correlation, errors[seen])
         if not self._precision:
             self._precision[:] = [np.linalg.inv(cov / spreads / spreads[:, None])]
-        return errors, errors @ self._precision[0] @ errors
+        return errors, float(errors @ self._precision[0] @ errors)
 
     def _dislocations(self, cycles: Array, budget: float) -> list[Signal]:
         constants = self.fit.constants

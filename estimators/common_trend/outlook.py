@@ -12,7 +12,7 @@ def count_gaps(innovations: Array, last_gaps: Array, last_innovations: Array) ->
     """Row by series, the rows missed just before. Moves the `last_` arrays on to the last row."""
     gaps = np.empty(innovations.shape)
     for t in range(len(gaps)):
-        for i in range(gaps.shape[1]):
+        for i in range(len(last_gaps)):
             gaps[t, i] = last_gaps[i] + 1 if math.isnan(last_innovations[i]) else 0.0
             last_gaps[i], last_innovations[i] = gaps[t, i], innovations[t, i]
     return gaps

@@ -47,11 +47,11 @@ class DeferredSignal(Signal):
         return self._word()
 
     @property
-    def message(self) -> str:  # type: ignore[override]
+    def message(self) -> str:
         return self._worded[0]
 
     @property
-    def evidence(self) -> dict[str, Any]:  # type: ignore[override]
+    def evidence(self) -> dict[str, Any]:
         return self._worded[1]
 
 

@@ -43,8 +43,9 @@ class Findings:
     def join(cls, parts: list["Findings"]) -> "Findings":
         if len(parts) == 1:
             return parts[0]
-        *tables, bad_ticks = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*map(np.concatenate, tables), [bad for part in bad_ticks for bad in part])
+        names = vars(parts[0]).keys() - {"bad_ticks"}
+        tables = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(**tables, bad_ticks=[bad for part in parts for bad in part.bad_ticks])
 
 
 class GuardedTable:
