@@ -23,6 +23,7 @@ from pipeline.config import Config, MonitorConfig, load_config
 from pipeline.config.spelling import nearest
 from pipeline.demo import write_demo
 from pipeline.demo.story import story
+from pipeline.driving import FitRunner, InlineFits
 from pipeline.replay.once import fit_once
 from pipeline.replay.processes import usable_cores
 from pipeline.replay.run import Replay
@@ -96,7 +97,10 @@ def _replay(
         open_folder = site.open_folder if site else OutputFolder
         with open_folder(out) as folder, Workers(config.dask) as workers:
             cores = 1 if site else usable_cores(config)  # the page looks into the monitors
-            replay = Replay(config, recording, folder, workers, cores=cores)
+            # On one core a local cluster only costs its start.
+            alone = cores == 1 and not (site or config.dask.workers or config.dask.scheduler)
+            fits: FitRunner = InlineFits() if alone else workers
+            replay = Replay(config, recording, folder, fits, cores=cores)
             if replay.resumed:
                 warn(f"carrying on from the checkpoint in {out}")
             with progress_bar(f"Replaying {recording.count:,} ticks") as progress:

@@ -22,8 +22,6 @@ from pipeline.monitor import FitOutcome, FitRequest, Monitor, MonitorStatus
 
 def usable_cores(config: Config) -> int:
     """`dask.workers` if it is set, or else as many as the machine or container allows."""
-    if len(config.monitors) == 1:
-        return 1
     from dask.system import CPU_COUNT  # slow to import
 
     return config.dask.workers or int(CPU_COUNT)

@@ -4,6 +4,7 @@ import pytest
 
 from connectors.messages import Alert, Estimate, FitReport, Forecasts, Row
 from pipeline.monitor.rows import retention
+from pipeline.monitor.rows.guard import table
 from pipeline.monitor.whole import window_of
 from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings, ticks_of
 
@@ -177,3 +178,12 @@ def test_late_faults_and_corrections_give_the_same_however_they_are_batched(seed
     for kind, status in ((Estimate, "final"), (Forecasts, "final"), (Row, None)):
         assert pieces.of(kind, status) == whole.of(kind, status)
     assert pieces.rejects() == whole.rejects()
+
+
+def test_a_block_that_the_guard_takes_in_parts_gives_the_same(monkeypatch):
+    frame = scaled(0.25, rows=20)
+    whole = run(frame, refit=NO_FIT)
+    monkeypatch.setattr(table, "MOST_CELLS", 7 * frame.shape[1])
+    in_parts = run(frame, refit=NO_FIT)
+    assert in_parts.of(Row) == whole.of(Row)
+    assert opened(in_parts) == opened(whole) != []
