@@ -52,7 +52,7 @@ def _warnings(folder: Path, rows: pd.DataFrame) -> Iterator[str]:
         for year in _unwarned(_values(rows, str(monitor), series), own["time"])
     ]
     if missed:
-        yield f"Falls of 40% with no warning: {', '.join(missed)}."
+        yield f"Falls of 40% that had none: {', '.join(missed)}."
 
 
 def _unwarned(prices: pd.Series, warnings: pd.Series) -> Iterator[int]:

@@ -114,7 +114,7 @@ class Page:
             view = screens.monitor(history, charts, EPISODES)
             view["columns"] = [
                 {"series": name, "charts": charts.of_series(name)}
-                for name in chosen[: alerts.MOST_SERIES] or list(known)[:1]
+                for name in chosen[: alerts.MOST_SERIES] or history.series[:1]
             ]
         return _json(view)
 

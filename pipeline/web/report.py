@@ -71,7 +71,7 @@ def _monitors(folder: Path) -> dict[str, About]:
 
 
 def _monitor(history: History) -> View:
-    series = history.rows.columns
+    series = history.series
     charts = Charts(history, min(POINTS, max(200, SERIES_POINTS // max(1, len(series)))))
     return screens.monitor(history, Charts(history, POINTS)) | {
         "columns": [{"series": name, "charts": charts.of_series(name)} for name in series],

@@ -46,7 +46,7 @@ def test_the_demo_runs_every_model_from_a_read_only_install(tmp_path):
     assert max(map(len, lines)) <= 80
     # The index closed at 5,049 on 10 March 2000, and at 1,423 at the end of 17-21 September 2001.
     assert any("Mar 2000  nasdaq" in line and "It fell 72%" in line for line in lines)
-    assert any("no warning" in line and "brent 2008" in line for line in lines)
+    assert any("had none" in line and "brent 2008" in line for line in lines)
     assert "2008 Q4: -" in printed
     assert printed.rstrip().endswith("report.html")
     assert pd.read_parquet(tmp_path / "demo/results/fits")["adopted"].all()

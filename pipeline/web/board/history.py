@@ -51,6 +51,14 @@ class History:
         return max([*self.rows.times[-1:].tolist(), *self.recent], default=None)
 
     @property
+    def series(self) -> list[str]:
+        """Those that have rows, in the order of the current fit, which is the config's."""
+        known = self.rows.columns
+        return list(
+            dict.fromkeys([*(s for s in self.params.get("series", ()) if s in known), *known])
+        )
+
+    @property
     def open_episodes(self) -> list[Episode]:
         return [episode for episode in self.episodes.values() if episode.closed is None]
 

@@ -25,7 +25,8 @@ function named(labels) {
   const step = Math.ceil(labels.length / 40);
   const tickvals = labels.map((_, k) => k).filter((k) => k % step === 0);
   const ticktext = tickvals.map((k) => labels[k].short);
-  return { tickvals, ticktext, ticks: "", fixedrange: true, showgrid: false, zeroline: false };
+  const plain = { ticks: "", fixedrange: true, showgrid: false, zeroline: false };
+  return { tickvals, ticktext, autotickangles: [0, 90], ticklabeloverflow: "allow", ...plain };
 }
 
 function timeAxis({ hover, breaks }, rest) {

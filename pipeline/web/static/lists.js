@@ -40,7 +40,9 @@ function rejectList(rejects, note) {
 }
 
 function fitList(fits) {
-  const columns = [["Fit", "number"], ["Through"], ["Log-lik.", "number"], ["Outcome", "prose"]];
+  const columns = [
+    ["Fit", "number"], ["Through"], ["Log-lik.", "number.minor"], ["Outcome", "prose"],
+  ];
   const lines = fits.map((fit) => [
     fit.fit,
     fit.through,

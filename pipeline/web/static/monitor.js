@@ -12,7 +12,7 @@ function shadingKeys(charts) {
 
 function zoomHint(zoomed) {
   const text = zoomed ? "Zoomed in. Double-click to go back." : "Drag across a chart to zoom.";
-  return h("span.note.hint", text);
+  return h("span.note.hint.minor", text);
 }
 
 class MonitorView {

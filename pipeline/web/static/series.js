@@ -91,13 +91,18 @@ class SeriesTable {
     const input = ({ target }) => this.show({ text: target.value.toLowerCase() });
     this.search = h("input", { type: "search", placeholder: "Find", "aria-label": "Find", input });
     this.body = h("div.scroll");
+    this.dates = h("p.note");
     const top = h("div.heading", h("h2", "Series"), this.search);
-    this.node = h("section.panel.quotes", top, this.body);
+    this.node = h("section.panel.quotes", top, this.dates, this.body);
   }
 
   show(change) {
     const { lines, by, sign, text, most, chosen } = Object.assign(this, change);
     this.node.hidden = !lines.length;
+    // Open rows may lie between the last value and its forecast, and there is no room for columns.
+    const own = lines.find((line) => line.series === chosen);
+    const target = own?.forecast ? `, forecast for ${own.forecast.target}` : "";
+    this.dates.textContent = own?.time ? `${chosen} as of ${own.time}${target}` : "";
     this.search.hidden = lines.length <= 12;
     const found = lines.filter((l) => `${l.series} ${l.monitor}`.toLowerCase().includes(text));
     if (by) found.sort((a, b) => compare(by.value(a), by.value(b), sign));

@@ -18,6 +18,8 @@ _EVIDENCE: dict[str, tuple[str, Callable[[float], str] | None]] = {
     "start": ("The rise began", None),
     "peak": ("Peak", None),
     "since": ("Silent since", None),
+    "value": ("Value", None),
+    "series": ("Series", None),
     "rise": ("Rise", _PERCENT),
     "rises": ("Rises", _PERCENT),
     "fall": ("Fall from the peak", _PERCENT),
@@ -34,6 +36,7 @@ _EVIDENCE: dict[str, tuple[str, Callable[[float], str] | None]] = {
     "errors": ("Errors, in standard deviations", "{:+.1f}".format),
     "bsadf": ("Backward sup ADF", None),
 }
+"""By key: its label and its format, in the order in which they are listed."""
 _TIMES = ("start", "peak", "since", "row", "opened")
 
 
@@ -69,8 +72,9 @@ def detail(history: History, calendar: Calendar, episode: Episode) -> View:
     # Crash risk is reckoned from each month's close.
     grain = Span(months=1) if episode.kind in ("crash-risk", "burst") else None
     moments = {"silent" if episode.is_outage else "start": start, "opened": episode.opened}
+    keys = [key for key in dict.fromkeys([*_EVIDENCE, *evidence]) if evidence.get(key) is not None]
     return brief(history, calendar, episode) | {
-        "series": (named or list(history.rows.columns))[:MOST_SERIES],
+        "series": (named or history.series)[:MOST_SERIES],
         "window": window,
         "bands": [] if episode.kind == "bad-tick" else bands_of(calendar, stages),
         "moments": [
@@ -83,11 +87,7 @@ def detail(history: History, calendar: Calendar, episode: Episode) -> View:
             | {"time": calendar.label(event["time"])}
             for event in sorted(episode.events.values(), key=lambda event: event["time"])
         ],
-        "evidence": [
-            _figure(calendar, key, value, grain)
-            for key, value in evidence.items()
-            if value is not None
-        ],
+        "evidence": [_figure(calendar, key, evidence[key], grain) for key in keys],
     }
 
 

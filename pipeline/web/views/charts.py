@@ -109,13 +109,21 @@ class Charts:
         near = np.add.outer(alerts, np.arange(-NEAR_ALERT, NEAR_ALERT + 1))
         known = np.flatnonzero(~np.isnan(values))
         kept = np.union1d(thin(values, self._points), np.intersect1d(near, known))
-        line: View = {"name": literal(series), "color": COLORS[0], "x": axis(times[kept])}
-        line |= {"y": short(values[kept]), "tail": {"x": [], "y": []}}
+        x, y = self._broken_at_outages(times[kept], values[kept])
+        line: View = {"name": literal(series), "color": COLORS[0], "x": axis(x), "y": short(y)}
+        line["tail"] = {"x": [], "y": []}
         shaded = [episode for episode in episodes if episode.kind not in ("bad-tick", "listing")]
         shaded += self._outages
         span = [*times[:1].tolist(), *times[-1:].tolist()]
         data = self._frame(shaded, span) | {"lines": [line], "marks": self._marks(series)}
         return Chart(f"price {series}", "lines", series, note, data)
+
+    def _broken_at_outages(self, times: Integers, values: Array) -> tuple[Integers, Array]:
+        starts = np.sort(np.array([outage.opened for outage in self._outages], np.int64))
+        places = times.searchsorted(starts)
+        inside = (places > 0) & (places < len(times))
+        places = places[inside]
+        return np.insert(times, places, starts[inside]), np.insert(values, places, np.nan)
 
     def _in_latest_unit(self, series: str, times: Integers, values: Array) -> Array:
         for time, ratio in self._history.prices.rescaled.get(series, ()):
@@ -199,7 +207,7 @@ class Charts:
         }
         note = "50% and 90% bands" if in_levels else f"{units.name or 'changes'}, 50% and 90% bands"
         if (coverage := items[0]["coverage"]) is not None:
-            note += f"; the wider has held {coverage:.0%}"
+            note += f"; the wider held {coverage:.0%}"
         return [Chart(f"fan {series}", "fan", f"Forecast of {series}", note, data)]
 
 

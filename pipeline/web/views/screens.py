@@ -22,7 +22,7 @@ def card(history: History) -> View:
     about, rows, calendar, states = history.about, history.rows, charts.calendar, charts.states
     count, latest = len(rows) + rows.dropped, history.latest
     # Crash risk or the first series' own cycle (an output gap) says more than a factor does.
-    own = states.of_series(next(iter(rows.columns), ""))[-1:]
+    own = states.of_series(next(iter(history.series), ""))[-1:]
     lead = [panel for panel in own if not panel.probability] + states.of_model()
     lead.sort(key=lambda panel: panel.states != [RISK])
     drawn = history.finals.times[window.cut(history.finals.times)]

@@ -25,7 +25,7 @@ def series_lines(history: History) -> list[View]:
         {"monitor": history.name, "series": name, "level": levels.get(name)}
         | _latest(history, calendar, name)
         | {"risk": states.newest(f"{RISK}.{name}"), "forecast": _forecast(history, calendar, name)}
-        for name in known
+        for name in history.series
     ]
 
 

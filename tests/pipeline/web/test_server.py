@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from connectors.errors import InputError
-from pipeline.live.health import STUCK_SECONDS, Health
+from pipeline.live.health import STUCK_SECONDS, Health, Stall
 from pipeline.monitor import Monitor
 from pipeline.monitor.alerts.episodes import Episode
 from pipeline.web.site import open_site
@@ -84,6 +84,13 @@ def test_probes_follow_the_loops(site, config):
     assert [total(found, "comove_loop_healthy", loop=k) for k in ("route", "monitor")] == [1, 0]
     health.monitor.confirm(0)
     assert probes() == (200, 200)
+
+
+def test_the_page_gives_the_cause_of_a_stall(site, config):
+    health, _ = watch(site, config)
+    health.stalls = {"oil": Stall("fit", "they wait for a fit")}
+    feeds = overview(site.url)["live"]["feeds"]
+    assert feeds == {"oil": {"state": "stalled", "text": "Rows cannot close: they wait for a fit"}}
 
 
 def test_metrics_tell_what_the_run_did(site, config):

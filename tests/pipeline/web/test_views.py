@@ -72,6 +72,14 @@ def test_a_fall_that_the_guard_spliced_is_drawn_as_it_was_quoted():
     assert price_chart(history).data["lines"][0]["y"] == [53, 25]
 
 
+def test_no_price_is_drawn_through_an_outage():
+    outage = {"kind": "stale", "subject": "*", "level": "alert"}
+    said = [alert(5, "opened", **outage), alert(9, "closed", **outage)]
+    chart = price_chart(history_of(*(row(k, {"a": 1.0 + k}) for k in (0, 1, 9)), *said)).data
+    assert [str(y) for y in chart["lines"][0]["y"]] == ["1.0", "2.0", "nan", "10.0"]
+    assert chart["bands"] == [{"from": "2020-01-06", "to": "2020-01-10", "level": "outage"}]
+
+
 def test_flat_charts_and_the_gap_of_a_weak_fit_are_left_out():
     def titles(weak):
         moving = ["factor.1", "common.a", "trend.a", "cycle.a"]
