@@ -116,7 +116,7 @@ def demo(out: Path | None, serve: tuple[str, int] | None = None) -> None:
     folder = out or Path(tempfile.mkdtemp(prefix="comove-demo-"))
     path, inputs = write_demo(folder)
     config, results = load_config(path), folder / "results"
-    say("Replaying real prices and US macro data, with refits on Dask as it goes.")
+    say("Replaying real prices and US macro data, and refitting each model as it goes.")
     with _showing(config, results, serve) as site:
         # Without a flush, the last quarter stays open and has a nowcast.
         _replay(config, inputs, results, {}, site, flush=False, seconds=DEMO_SECONDS if site else 0)

@@ -94,6 +94,7 @@ const FIGURES = {
     });
     layout.legend.tracegroupgap = 0;
     if (!layout.showlegend && !moments.length) layout.margin.t = 8;
+    if (moments.length) layout.margin.r = 52; // a fresh alert is labelled at the very edge
     if (layout.showlegend && moments.length) layout.legend.y = 1.1;
     return [[...traces.reverse(), ...markTraces(marks)], layout];
   },

@@ -106,7 +106,7 @@ class SeriesTable {
     this.search.hidden = lines.length <= 12;
     const found = lines.filter((l) => `${l.series} ${l.monitor}`.toLowerCase().includes(text));
     if (by) found.sort((a, b) => compare(by.value(a), by.value(b), sign));
-    else if (!this.narrow) found.sort((a, b) => compare(a.level, b.level, 1));
+    else if (!this.narrow) found.sort((a, b) => compare(a.level ?? a.flag, b.level ?? b.flag, 1));
     const several = lines.some((line) => line.monitor !== lines[0].monitor);
     const columns = SERIES_COLUMNS.filter((column) =>
       !(column.wide && this.narrow) && (several || column.title !== "Monitor") &&

@@ -99,7 +99,9 @@ class Charts:
         history, axis = self._history, self.calendar.axis
         times, values = history.prices.of(series)
         units, note = history.about.units(series), ""
-        if units.differenced and series not in history.prices.quotes.columns:
+        quoted = series in history.prices.quotes.columns and times[0] <= self._window.until
+        if units.differenced and not quoted:
+            times, values = history.rows.times, history.rows.values(series)
             note = f"as {units.name}: these rows hold no price"
         elif (adjusted := self._in_latest_unit(series, times, values)) is not values:
             values, note = adjusted, "earlier values are converted to the latest unit"

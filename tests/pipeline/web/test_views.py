@@ -12,7 +12,7 @@ from pipeline.web.board import About
 from pipeline.web.views import screens
 from pipeline.web.views.alerts import detail
 from pipeline.web.views.calendar import Calendar
-from pipeline.web.views.charts import Charts
+from pipeline.web.views.charts import Charts, Window
 from pipeline.web.views.feed import FeedJudge
 from pipeline.web.views.nowcasts import nowcasts
 from pipeline.web.views.series import series_lines
@@ -47,6 +47,9 @@ def test_a_monitor_on_returns_shows_quotes_and_never_a_return_as_a_price():
     (line,) = series_lines(history)
     assert (line.get("last"), line["percent"]) == (None, pytest.approx(0.1))
     assert "no price" in price_chart(history).note
+    history.add("rows", to_table("rows", [row(5, values, quotes={"a": 60.0})]), 0.0)
+    before = Charts(history, 100, Window(until=int(history.rows.times[0]))).of_series("a")[0]
+    assert (before.data["lines"][0]["x"], "no price" in before.note) == (["2020-01-02"], True)
 
 
 def test_a_wrong_unit_is_marked_and_neither_flattens_the_chart_nor_counts_as_a_move():
