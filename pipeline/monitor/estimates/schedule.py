@@ -28,9 +28,9 @@ class Schedule(msgspec.Struct, kw_only=True):
     last_failure: str = ""
 
     def rows_until_request(self, config: Refit, final: int) -> int:
-        """`final` is the length of the history, which the first fit waits for."""
+        """The first fit waits for `after` rows, though fewer may be kept, or have come late."""
         if self.next_request is None:
-            return config.after - final
+            return config.after - max(final, self.closed)
         return self.next_request - self.closed
 
     def rows_until_event(self, config: Refit, final: int) -> int:

@@ -160,3 +160,10 @@ def test_excluded_spans_are_blank_in_a_fit_and_still_filtered():
     for wrong, advice in ((["2020", "2019"], "ends before"), (["3/4/20", "2021"], "such as")):
         with pytest.raises(InputError, match=f"refit.exclude: .*{advice}"):
             settings(refit={"exclude": [wrong]})
+
+
+def test_the_first_fit_comes_though_it_waits_for_more_rows_than_are_kept():
+    frame = panel(1402, freq="D")
+    driver = Driver(settings(every="1d", refit={"after": 1400, "window": 100}), replay=True)
+    driver.send(entries_of(frame))
+    assert [(r.through, r.adopted) for r in driver.of(FitReport)] == [(frame.index[1399], True)]
