@@ -8,12 +8,16 @@ import sys
 import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import msgspec
+import numpy as np
 import pandas as pd
 
 from connectors.folder import OutputFolder
 from estimators import MODELS, CommonTrend
+from pipeline import Monitor
+from pipeline.monitor.rows import retention
 from tests.deployment import Deployment, ticks_of
 from tests.processes import Broker, comove
 
@@ -85,6 +89,34 @@ def make(target):
         }
     (target / "fits.json").write_text(json.dumps(saved))
     (target / "job.json").write_text(json.dumps({"monitors": MONITORS, "later": later}))
+    save_monitor(target)
+
+
+def save_monitor(target):
+    """With the keys that only a long life brings."""
+    steps = np.random.default_rng(0).normal(0, 0.05, (304, 3))
+    steps[285:, 0] += 0.11
+    index = pd.date_range("1990-01-01", periods=len(steps), freq="MS", tz="UTC")
+    frame = pd.DataFrame(50 * np.exp(steps.cumsum(axis=0)), index, list("abq")).round(3)
+    frame.iloc[30:, 1] /= 10
+    frame.loc[(index.month % 3 > 0) | (index >= index[299]), "q"] = np.nan
+    with mock.patch.object(retention, "LEAST_HISTORY", 0):
+        monitor = Monitor(
+            {"kind": "common-bubble", "factors": 1, "idiosyncratic": False},
+            series=["*"],
+            every="1mo",
+            transform="log",
+            provisional=True,
+            refit={"after": 280, "every": 100, "window": 100},
+            forecast={"horizon": 2},
+            overrides={"q": {"every": "1q"}},
+        )
+        monitor.push(frame[:301])
+    monitor.save(target / "monitor.saved")
+    ticks = ticks_of(frame[301:])
+    messages = [message.to_dict() | {"output": message.output} for message in monitor.push(ticks)]
+    kept = [message for message in messages if message["output"] != "forecasts"]
+    (target / "monitor.json").write_text(json.dumps({"ticks": ticks, "messages": kept}))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,9 @@ import msgspec
 import pandas as pd
 import pytest
 
+import comove
 from connectors import journal
+from connectors.bundles import records_in
 from connectors.errors import OperationError
 from connectors.folder import OutputFolder, read_output
 from connectors.kafka.cluster import Cluster
@@ -74,9 +76,10 @@ def test_an_output_folder_and_the_topics_open_and_agree(version, tmp_path):
         assert values == pytest.approx(from_folder[name])
 
     records = [
-        journal.decode(value, "record")
+        record
         for _, key, value in topics["journal"]
-        if key == b"common-trend"
+        for name, record in records_in(key, value, "record")
+        if name == "common-trend"
     ]
     assert {type(record) for record in records} == {journal.Batch, journal.Idle, journal.Wake}
     ticks = [record.ticks() for record in records if isinstance(record, journal.Batch)]
@@ -91,6 +94,34 @@ def test_saved_fits_and_filters_give_the_states_that_they_gave(version):
         for live in (fit.filter(), Filter.from_dict(saved["filter"])):
             states = pd.Series(live.update(saved["row"]), live.names)[list(saved["states"])]
             assert states.to_dict() == pytest.approx(saved["states"], rel=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:], ids=lambda path: path.name)
+def test_a_monitor_saved_from_python_goes_on_as_it_would_have(version):
+    """It has dropped old rows, and holds a splice, a nowcast, crash risk and open episodes."""
+    expected = json.loads((version / "monitor.json").read_text())
+    monitor = comove.Monitor.load(version / "monitor.saved")
+    messages = [
+        message.to_dict() | {"output": message.output}
+        for message in monitor.push(expected["ticks"])
+    ]
+    for output in ("estimates", "rows"):
+        found, wanted = (
+            [
+                m["values"]
+                for m in some
+                if m["output"] == output and m.get("status") != "provisional"
+            ]
+            for some in (messages, expected["messages"])
+        )
+        assert found == [pytest.approx(values, rel=1e-6) for values in wanted]
+        assert found
+    assert [(m["id"], m["state"]) for m in messages if m["output"] == "alerts"] == [
+        (m["id"], m["state"]) for m in expected["messages"] if m["output"] == "alerts"
+    ]
+    items = [item for m in messages if m["output"] == "forecasts" for item in m["items"]]
+    assert all(item["coverage"] is not None for item in items if item["series"] == "a")
+    assert any(item["horizon"] <= 0 for item in items)
 
 
 def test_the_current_formats_have_a_fixture_and_later_ones_are_refused():
