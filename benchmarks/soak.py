@@ -17,7 +17,7 @@ import psutil
 
 from connectors.stored import by_monitor
 from pipeline.config import load_config
-from pipeline.live.bookmarks import read_whole_state
+from pipeline.live.restoring import read_whole_state
 from pipeline.live.service import cluster_of
 from pipeline.monitor import Monitor
 from tests.deployment import Deployment

@@ -16,7 +16,8 @@ from connectors.messages import OUTPUTS
 from connectors.stored import by_monitor
 from pipeline.config import Config
 from pipeline.live.admission import digests_of
-from pipeline.live.bookmarks import read_whole_state, refuse_lost_state
+from pipeline.live.bookmarks import refuse_lost_state
+from pipeline.live.restoring import read_whole_state
 from pipeline.monitor import Monitor, MonitorStatus
 from pipeline.routing import absent_series
 

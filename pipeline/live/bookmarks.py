@@ -27,7 +27,8 @@ class Bookmark(msgspec.Struct, frozen=True):
     shards: int
     journal_id: str | None = None
     records: dict[str, int] = {}
-    """How many records each monitor's state has."""
+    checksums: dict[str, int] = {}
+    """How many records each monitor's state has, and a checksum of their keys."""
 
 
 def bookmark_in(stored: Stored, shards: int) -> Bookmark | None:
@@ -40,35 +41,6 @@ def bookmark_in(stored: Stored, shards: int) -> Bookmark | None:
             "parts monitors from their state: start afresh with `comove reset CONFIG`"
         )
     return bookmark
-
-
-def read_whole_state(
-    cluster: Cluster, numbers: list[int], shards: int, progress: Callable[[float], None]
-) -> dict[int, tuple[StatePartition, dict[str, bytes]]]:
-    """Like `read_state`, but each monitor has all its records, or none, as after a reset."""
-    # A read that outlasts delete.retention.ms can miss a deletion. The next finds it done.
-    for _ in range(2):
-        states, faults = read_state(cluster, numbers, progress), []
-        for store, stored in states.values():
-            expected = bookmark.records if (bookmark := bookmark_in(stored, shards)) else {}
-            faults += [
-                (name, found, expected[name])
-                for name, found in store.records_by_monitor.items()
-                if found != expected.get(name, found)
-            ]
-        if not faults:
-            return states
-    name, found, count = faults[0]
-    remedy = (
-        "A broker that was away for longer than the topic's delete.retention.ms has missed "
-        "deletions: make another replica the leader and rebuild that one"
-        if found > count
-        else "Bring the topic back from a copy"
-    )
-    raise OperationError(
-        f"topic {cluster.topic(STATE)} holds {found} records of monitor {name}, which stored "
-        f"{count}. {remedy}, or drop that state with `comove reset CONFIG --monitor {name}`"
-    )
 
 
 def refuse_lost_state(

@@ -23,10 +23,11 @@ from pipeline.config import Config
 from pipeline.config.spans import Span
 from pipeline.live.admission import Admission
 from pipeline.live.backfill import Backfill
-from pipeline.live.bookmarks import Bookmark, bookmark_in, read_whole_state, refuse_lost_state
+from pipeline.live.bookmarks import Bookmark, bookmark_in, refuse_lost_state
 from pipeline.live.forecasting import ForecastQueue
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
+from pipeline.live.restoring import read_whole_state
 from pipeline.live.stalls import StallDetector
 from pipeline.monitor import Monitor
 from pipeline.workers import Workers
@@ -218,8 +219,8 @@ class MonitorLoop(Loop):
             if changes or positions[part] != shard.offset:
                 records += shard.store.records(changes)
                 shard.offset, journal_id = positions[part], self.member.topic_ids[part.topic]
-                counts = shard.store.records_by_monitor
-                bookmark = Bookmark(shard.offset, self._count, journal_id, counts)
+                census = shard.store.records_by_monitor, shard.store.checksums
+                bookmark = Bookmark(shard.offset, self._count, journal_id, *census)
                 records += shard.store.records({"bookmark": pack(bookmark)})
         if records or messages:
             self.commit(records, messages, positions)

@@ -5,7 +5,7 @@ import pytest
 from connectors.errors import OperationError
 from connectors.kafka.state import read_state
 from pipeline.config import load_config
-from pipeline.live.bookmarks import read_whole_state
+from pipeline.live.restoring import read_whole_state
 from pipeline.live.service import cluster_of
 from tests.deployment import Deployment, monitor, panel, ticks_of
 from tests.faults import oracle
@@ -23,16 +23,16 @@ def test_lost_offsets_are_recalled_and_lost_state_is_refused(tmp_path, broker, s
         deployment.send(ticks_of(frame[20:]))
         for role in ("route", "monitor"):
             deployment.delete_group(role)
-        assert "goes on from offset 60" in deployment.catch_up().stderr
+        deployment.producer.produce(state, b"deleted long ago", "monitor/a/fit/9#0")
+        deployment.send([])
+        log = deployment.catch_up().stderr
+        assert "goes on from offset 60" in log
+        assert "1 deleted records have come back" in log
+        assert "monitor/a/fit/9" not in read_state(cluster, [0])[0][1]
         oracle.check(deployment, frame.size)
 
         assert "monitor/a/setup" in read_state(cluster, [0])[0][1]
-        deployment.producer.produce(state, b"deleted long ago", "monitor/a/fit/9#0")
-        deployment.send([])
-        with pytest.raises(OperationError, match="has missed deletions"):
-            read_whole_state(cluster, [0], 1, lambda share: None)
-        for key in ("fit/9", "setup"):
-            deployment.producer.produce(state, None, f"monitor/a/{key}#0")
+        deployment.producer.produce(state, None, "monitor/a/setup#0")
         deployment.send([])
         with pytest.raises(OperationError, match="comove reset CONFIG --monitor a"):
             read_whole_state(cluster, [0], 1, lambda share: None)
