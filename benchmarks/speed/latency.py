@@ -10,11 +10,12 @@ import multiprocessing
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import OFFSET_END, Consumer, TopicPartition
 from confluent_kafka.admin import NewTopic
 
 from benchmarks.speed import market, relay
@@ -22,16 +23,16 @@ from benchmarks.speed.harness import Comparison, report
 from tests.deployment import QUIET, Deployment
 from tests.processes import wait_for
 
-SECONDS, WARM_UP, SWEEPS_A_SECOND, SLICES, ROUNDS = 12, 6, 5, 20, 2
+SECONDS, WARM_UP, SWEEPS_A_SECOND, SLICES, ROUNDS = 12, 4, 5, 20, 2
 JUMP, JUMP_SECONDS = 20.0, 3
 
 
 def feed(deployment: Deployment, sent: dict[str, float]) -> None:
-    """Every series ticks five times a second. Series 0 of each monitor never jumps."""
+    """Every series ticks five times a second. One in five jumps, so the trends hardly move."""
     rng, count = np.random.default_rng(0), (WARM_UP + SECONDS + JUMP_SECONDS) * SWEEPS_A_SECOND
     start, last = time.time(), market.prices(market.HISTORY)[-1]
     moments = start + WARM_UP + rng.uniform(0, SECONDS, len(market.NAMES))
-    jumps = np.where(np.arange(len(moments)) % market.WIDTH, moments, np.inf).tolist()
+    jumps = np.where(np.arange(len(moments)) % 5 == 1, moments, np.inf).tolist()
     slices = rng.permutation(len(market.NAMES)).reshape(SLICES, -1).tolist()
     for step, row in enumerate((market.prices(count, seed=1) - 100 + last).round(4).tolist()):
         for part, places in enumerate(slices):
@@ -51,7 +52,7 @@ def latencies(
 ) -> np.ndarray:
     options = {"group.id": "bench", "enable.auto.commit": False, "fetch.wait.max.ms": 10}
     consumer = Consumer({"bootstrap.servers": deployment.servers} | options | QUIET)
-    consumer.assign([TopicPartition(topic, number, -2) for number in range(3)])
+    consumer.assign([TopicPartition(topic, number, OFFSET_END) for number in range(3)])
     sent: dict[str, float] = {}
     seen: dict[str, float] = {}
     feeder = threading.Thread(target=feed, args=(deployment, sent))
@@ -63,7 +64,7 @@ def latencies(
             for name in jumped(record.value()):
                 seen.setdefault(name, now)
     consumer.close()
-    assert seen.keys() == sent.keys(), f"{len(seen)} of {len(sent)} jumps were seen"
+    assert seen.keys() == sent.keys(), f"missed or false jumps: {sorted(seen.keys() ^ sent.keys())}"
     return np.array([seen[name] - sent[name] for name in sent])
 
 
@@ -93,23 +94,25 @@ def of_relay(servers: str) -> np.ndarray:
             process.kill()
 
 
-def of_comove(servers: str, refit_every: int) -> np.ndarray:
-    with market.fitted(
-        servers, "1s", pd.Timestamp.now("UTC").floor("s"), refit_every
-    ) as deployment:
-        process = deployment.start("--backfill", deployment.folder / "past")
-        process.expect("loop has", 2)
-        return latencies(deployment, f"{deployment.name}.estimates", in_estimate)
+@contextmanager
+def comove(servers: str, refit_every: int) -> Iterator[Callable[[], np.ndarray]]:
+    """Gives a function that measures one round."""
+    until = pd.Timestamp.now("UTC").floor("s")
+    with market.fitted(servers, "1s", until, refit_every) as deployment:
+        deployment.start("--backfill", deployment.folder / "past").expect("loop has", 2)
+        yield lambda: latencies(deployment, f"{deployment.name}.estimates", in_estimate)
 
 
 def comparisons() -> Iterator[Comparison]:
+    runs: dict[str, list[np.ndarray]] = {"relay": [], "comove": []}
     with market.broker() as broker:
         of_relay(broker.servers)
-        runs: dict[str, list[np.ndarray]] = {"relay": [], "comove": []}
-        for _ in range(ROUNDS):
-            runs["comove"].append(of_comove(broker.servers, 10**6))
-            runs["relay"].append(of_relay(broker.servers))
-        runs["comove with refits"] = [of_comove(broker.servers, 10)]
+        with comove(broker.servers, 10**6) as of_comove:
+            for _ in range(ROUNDS):
+                runs["relay"].append(of_relay(broker.servers))
+                runs["comove"].append(of_comove())
+        with comove(broker.servers, 10) as of_comove:
+            runs["comove with refits"] = [of_comove()]
     bare, calm, refitting = (np.quantile(np.concatenate(own), [0.5, 0.99]) for own in runs.values())
     work = "Tick to provisional estimate"
     yield Comparison(f"{work}, median", "two-hop relay", calm[0], bare[0], 0.67)

@@ -13,7 +13,7 @@ from connectors.kafka.state import Pieces, StatePartition, by_key, label_of, rea
 from connectors.kafka.topics import STATE
 from connectors.stored import by_monitor, intact
 from pipeline.live.bookmarks import Bookmark, bookmark_in
-from pipeline.monitor import dead_keys
+from pipeline.monitor import find_dead_keys
 
 log = logging.getLogger(__name__)
 
@@ -93,6 +93,6 @@ def _stale_labels(name: str, numbered: Mapping[str, dict[int, bytes]], surplus: 
         return []
     dead, doubtful = (
         [label_of(prefix + key, number) for key in keys for number in numbered[prefix + key]]
-        for keys in dead_keys(name, own)
+        for keys in find_dead_keys(name, own)
     )
     return list(dict.fromkeys(labels + dead + doubtful))[: max(0, surplus)]

@@ -28,10 +28,10 @@ from pipeline.routing import Routes, refuse_future
 
 Ending = Literal["drained", "flush"]
 
-BATCH_SECONDS, LONGEST_PAUSE, THIN = 0.001, 2.0, 100
-"""A batch costs its monitor about the same whatever it holds. So commits are spaced by this much
-for each monitor that they reach. That is no pause for tens of monitors, and gives hundreds fuller
-batches in place of a queue of thin ones. Batches of `THIN` ticks need none."""
+BATCH_SECONDS, LONGEST_PAUSE, THIN = 0.003, 2.0, 100
+"""A batch costs its monitor about a millisecond, whatever it holds. So commits are spaced by this
+much for each monitor that they reach: a busy stream then makes fuller batches, and not a queue of
+thin ones. Batches of `THIN` ticks need no pause."""
 
 Marks = list[tuple[Iterable[int], journal.Idle | journal.Wake]]
 """Records, each for the monitors of these numbers."""

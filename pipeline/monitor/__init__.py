@@ -3,7 +3,7 @@
 The rest of comove uses only the names here.
 """
 
-from pipeline.monitor.dead_keys import dead_keys
+from pipeline.monitor.dead_keys import find_dead_keys
 from pipeline.monitor.estimates.fitting import FitOutcome, FitRequest, choose_panel, refit
 from pipeline.monitor.monitor import Monitor, MonitorStatus
 from pipeline.monitor.rows.calendar.trading_clock import TradingClock
@@ -24,7 +24,7 @@ __all__ = [
     "Setup",
     "TradingClock",
     "choose_panel",
-    "dead_keys",
+    "find_dead_keys",
     "open_alerts",
     "refit",
     "window_of",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pipeline.monitor.state import MonitorState
 
 
-def dead_keys(name: str, stored: Mapping[str, bytes]) -> tuple[list[str], list[str]]:
+def find_dead_keys(name: str, stored: Mapping[str, bytes]) -> tuple[list[str], list[str]]:
     """Those that the head shows to be dead, and those that may be, the likeliest first.
 
     The head does not say which single ticks are kept, but the oldest are dropped first.
