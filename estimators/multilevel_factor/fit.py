@@ -118,7 +118,13 @@ class MultilevelFactorFit(Fit):
         return table
 
     def warnings(self) -> list[str]:
-        return super().warnings() + trending_warnings(self.diagnostics.get("trending", []))
+        found = super().warnings() + trending_warnings(self.diagnostics.get("trending", []))
+        if len(groups := list(self.constants["groups"])) == 1:
+            found.append(
+                f"All series are in one group, so factor.{groups[0]} only follows what the common "
+                "factor has left of the same mean: set `groups`, or use ScoreFactor."
+            )
+        return found
 
     def published(self) -> dict[str, Any]:
         responses = self._responses(PUBLISHED_HORIZONS[-1], generalized=True, cumulative=True)

@@ -84,7 +84,8 @@ class AlertStage:
         config, columns, staleness = self._config.alerts, rows.columns, self._state.staleness
         new = [columns.names[column] for column in staleness.note(rows.quoted[row])]
         if self._fitted:
-            yield from listings(new)
+            # One that the fit has is not new: its values have so far come as corrections.
+            yield from listings([name for name in new if name not in self._fitted])
             yield from staleness.stale(columns, self._fitted, config.stale_after)
         if any(rule.series for rule in config.rules):
             known = np.flatnonzero(~np.isnan(rows.prices[row])).tolist()

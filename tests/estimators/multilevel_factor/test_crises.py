@@ -82,6 +82,11 @@ def test_a_refit_moves_the_factors_less_than_a_row_does(fred):
     assert (np.mean(jumps, axis=0) < 1).all()
 
 
+def test_a_single_group_gets_a_warning(panel):
+    (warning,) = MultilevelFactor().fit(panel).warnings()
+    assert "factor.other" in warning
+
+
 def test_trending_levels_get_a_warning(panel):
     assert MODEL.fit(panel).warnings() == []
     (warning,) = MODEL.fit((panel + 1).cumsum()).warnings()

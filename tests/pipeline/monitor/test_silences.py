@@ -142,3 +142,11 @@ def test_series_that_go_silent_together_share_an_episode():
     opened, closed = alerts(frame)
     assert opened.message == "a1, b0 and 3 other series have had no value for 5 rows."
     assert (opened.evidence["series"], closed.time) == (sorted(frame.columns[1:]), frame.index[94])
+
+
+def test_a_series_whose_history_came_late_is_not_announced_as_new():
+    frame, driver = panel(100), Driver(settings(alerts={"kinds": ["listing"]}), replay=True)
+    driver.send(entries_of(frame[["a", "b"]][:79]) + entries_of(frame[["c"]][:70]))
+    driver.send(entries_of(frame[["a", "b"]][79:90]) + entries_of(frame[90:]))
+    assert "c" in driver.monitor.fit.series
+    assert not driver.of(Alert)
