@@ -2,7 +2,6 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-BENCH ?= score_factor trend_cycle common_bubble throughput latency replay backtest growth
 
 # The test tools are installed uncompiled, as most of their modules are never imported.
 unexport PYTHONDONTWRITEBYTECODE
@@ -27,9 +26,8 @@ lint: $(VENV)/.dev
 stack: $(VENV)/.product
 	$(BIN)/python deploy/stack.py
 
-# Peers get one BLAS thread too, as they are faster with it.
 bench: $(VENV)/.bench
-	@for name in $(BENCH); do OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed.$$name || exit; done
+	$(BIN)/python -m benchmarks.speed $(BENCH)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "comove needs Python 3.11 or newer: make PYTHON=python3.11")'

@@ -1,5 +1,5 @@
 # One image for comove and for Dask, whose scheduler and workers need the same code and versions.
-# From the repository's root: docker build --file deploy/Dockerfile --tag comove:0.1.0 .
+# From the repository's root: docker build --file deploy/Dockerfile --tag comove:0.2.0 .
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./

@@ -1,4 +1,4 @@
-"""Market feeds with known faults, for tests and for `benchmarks.markets`."""
+"""Market feeds with known faults, for tests and for `benchmarks.alerts.markets`."""
 
 import numpy as np
 import pandas as pd

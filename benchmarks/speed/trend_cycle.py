@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
+from benchmarks.models.trend_cycle import PAPER, us_panel
 from benchmarks.speed.harness import Comparison, report, seconds, span
-from benchmarks.trend_cycle import PAPER, us_panel
 from estimators import Fit, TrendCycle
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import Steps

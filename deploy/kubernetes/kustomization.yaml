@@ -6,7 +6,7 @@ resources: [comove.yaml, dask.yaml]
 images:
   - name: comove
     newName: comove # where you pushed the image
-    newTag: 0.1.0
+    newTag: 0.2.0
 # The map's name gets a hash of the file, so a changed config restarts the pods.
 configMapGenerator:
   - name: comove

@@ -27,7 +27,7 @@ AVERAGED = 0.25  # the autocorrelation of the steps of a random walk's averages 
 CHANCES = np.array([0.9, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 3e-4, 1e-4])
 THRESHOLDS = np.array([1.36, 2.0, 2.4, 2.61, 2.78, 2.96, 3.08, 3.27, 3.45, 3.62, 3.71])
 """What the score passes in 60 rows with each of `CHANCES`, on the worst of six kinds of random
-walk. `python -m benchmarks.bubble_thresholds` prints them."""
+walk. `python -m benchmarks.alerts.thresholds` prints them."""
 
 
 @kernel

@@ -4,7 +4,7 @@
 
 σ is the monthly volatility, and r the two-year log return, held between `LEAST_RISE` and
 `LARGEST_RISE`. A crash is a fall of 40% from any peak within the next two years, as in Greenwood,
-Shleifer and You (2019). `python -m benchmarks.bubble_history` makes the constants.
+Shleifer and You (2019). `python -m benchmarks.alerts.history` makes the constants.
 """
 
 import math

@@ -66,7 +66,8 @@ def test_links_paths_and_commands_exist(page):
     for path in re.findall(rf"[` ]((?:{folders})/[\w/.-]*\w)[` \n]", text):
         assert (ROOT / path).exists()
     for module in re.findall(r"-m (benchmarks[\w.]*\w)", text):
-        assert (ROOT / module.replace(".", "/")).with_suffix(".py").exists()
+        place = ROOT / module.replace(".", "/")
+        assert place.with_suffix(".py").exists() or (place / "__main__.py").exists()
     lines = re.findall(r"`(comove [^`]*)`", text) + "".join(blocks(page, "sh")).splitlines()
     for name, rest in re.findall(r"^comove ([a-z]+)([^#|\n]*)", "\n".join(lines), re.M):
         assert set(re.findall(r"--[a-z-]+", rest)) <= FLAGS[name]

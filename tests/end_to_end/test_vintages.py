@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.multilevel_factor import fred_md
+from benchmarks.models.multilevel_factor import fred_md
 from connectors.files import read_files
 from connectors.folder import OutputFolder, read_checkpoint
 from connectors.stored import by_monitor

@@ -1,4 +1,4 @@
-"""When a loop counts as stuck, on a clock that the test moves. benchmarks/slow_faults has the
+"""When a loop counts as stuck, on a clock that the test moves. benchmarks/faults/slow has the
 same on real processes."""
 
 from types import SimpleNamespace

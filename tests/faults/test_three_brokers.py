@@ -1,4 +1,4 @@
-"""One broker of three is frozen, and then one is killed. benchmarks/broker_outage.py times it."""
+"""One broker of three is frozen, and then one is killed. The benchmarks time it."""
 
 import signal
 

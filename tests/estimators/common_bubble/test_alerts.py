@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.bubble_alerts import CHEAP, LEVELS, episodes
-from benchmarks.bubble_panels import FITTED, NULLS, ROWS, WALKS, null_panel, walks
+from benchmarks.alerts.explosive import CHEAP, LEVELS, episodes
+from benchmarks.alerts.panels import FITTED, NULLS, ROWS, WALKS, null_panel, walks
 from estimators import CommonBubble
 from estimators.common_bubble.run_up import run_up, threshold
 from tests.estimators.common_bubble import plain

@@ -6,8 +6,8 @@ import pytest
 from arch.data import crude
 from scipy.signal import lfilter
 
-from benchmarks.bubble_panels import BUBBLES, FITTED, ROWS, walks
-from benchmarks.refit_jumps import adopted_fits, jumps
+from benchmarks.alerts.panels import BUBBLES, FITTED, ROWS, walks
+from benchmarks.models.refit_jumps import adopted_fits, jumps
 from estimators import CommonBubble
 from estimators.common_bubble.run_up import autocorrelation, last_scores, threshold
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.common_trend import (
+from benchmarks.models.common_trend import (
     PAPER_OIL,
     PAPER_RMSE,
     PAPER_STATE_SPACE,

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.common_trend import expanding_run
+from benchmarks.models.common_trend import expanding_run
 from estimators.common_trend import CommonTrend
 from estimators.core.tails import pareto_tail, tail_chance
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.common_trend import weekly_oil
-from benchmarks.refit_jumps import adopted_fits, jumps
+from benchmarks.models.common_trend import weekly_oil
+from benchmarks.models.refit_jumps import adopted_fits, jumps
 from estimators import CommonTrend, Filter, Fit
 from tests.estimators.common_trend import plain
 

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 from numpy.testing import assert_allclose
 
-from benchmarks.multilevel_factor import fred_md
+from benchmarks.models.multilevel_factor import fred_md
 from estimators import MultilevelFactor
 
 MODEL = MultilevelFactor(groups={"a": ["s[1-6]"]})

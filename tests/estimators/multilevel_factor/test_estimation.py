@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from benchmarks.multilevel_factor import coverage, expanding_run, forecast_ratios, fred_md
+from benchmarks.models.multilevel_factor import coverage, expanding_run, forecast_ratios, fred_md
 from estimators.multilevel_factor import MultilevelFactor
 from estimators.multilevel_factor.inference import Conditions, _long_run_squares
 from estimators.multilevel_factor.steps import Target

@@ -6,8 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from benchmarks.refit_jumps import adopted_fits, jumps
-from benchmarks.score_factor import CHECKED, GROUPS, fred_qd, nine_series, successive_likeness
+from benchmarks.models.refit_jumps import adopted_fits, jumps
+from benchmarks.models.score_factor import (
+    CHECKED,
+    GROUPS,
+    fred_qd,
+    nine_series,
+    successive_likeness,
+)
 from estimators import DataError, ScoreFactor
 from tests.estimators.score_factor.plain import plain_filter, standardised, with_holes
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from benchmarks.score_factor import expanding_run, nine_series
+from benchmarks.models.score_factor import expanding_run, nine_series
 from estimators import ScoreFactor
 from tests.estimators.score_factor.plain import plain_filter, standardised
 

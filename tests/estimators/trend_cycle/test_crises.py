@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from numpy.testing import assert_allclose
 from statsmodels.datasets import macrodata
 
-from benchmarks.trend_cycle import GAP, PAPER, through_2021
+from benchmarks.models.trend_cycle import GAP, PAPER, through_2021
 from estimators import TrendCycle
 
 MODEL = TrendCycle(factors=2, shocks=2, trends=1, stationary=["s1"])

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.bubble_crashes import FILES, UNSCORED, counts, monthly, scores
-from benchmarks.bubble_panels import show
-from benchmarks.bubble_risks import LEVELS, episodes
+from benchmarks.alerts.crashes import FILES, UNSCORED, counts, monthly, scores
+from benchmarks.alerts.panels import show
+from benchmarks.alerts.risks import LEVELS, episodes
 from benchmarks.parts import REFERENCE
 from estimators import CommonBubble
 from estimators.crash_risk.levels import ALERT, WATCH

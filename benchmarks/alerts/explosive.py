@@ -1,4 +1,4 @@
-"""The alert scorecard: python -m benchmarks.bubble_alerts [false-alarms detection evidence real].
+"""The alert scorecard: python -m benchmarks.alerts.explosive [PART ...].
 
 Panels are watched as a monitor would: a first fit on 120 rows, a refit after 30 more, and the
 filter's own signals on every row. `--quick` takes a tenth of the panels.
@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import bubble_markets
-from benchmarks.bubble_panels import (
+from benchmarks.alerts import watches
+from benchmarks.alerts.panels import (
     BUBBLES,
     FITTED,
     NULLS,
@@ -178,7 +178,7 @@ PARTS = {
     "false-alarms": false_alarms,
     "detection": detection,
     "evidence": evidence,
-    "real": lambda share: bubble_markets.main(),
+    "real": lambda share: watches.main(),
 }
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 
-from benchmarks.bubble_crashes import AHEAD, monthly, outcomes
+from benchmarks.alerts.crashes import AHEAD, monthly, outcomes
 from estimators.crash_risk import PANEL, CrashRisk
 from estimators.crash_risk.formula import LARGEST_RISE, LEAST_RISE, LOGIT, Logit
 from estimators.crash_risk.levels import ALERT, BURST, CRASH_RISK, HOLD, WATCH

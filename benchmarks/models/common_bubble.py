@@ -1,6 +1,6 @@
-"""CommonBubble against its paper: python -m benchmarks.common_bubble [PART...].
+"""CommonBubble against its paper: python -m benchmarks.models.common_bubble [PART...].
 
-The alerts have a scorecard of their own, in `benchmarks.bubble_alerts`.
+The alerts have a scorecard of their own, in `benchmarks.alerts.explosive`.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from benchmarks.bubble_panels import show
+from benchmarks.alerts.panels import show
 from benchmarks.parts import REFERENCE, chosen
 from estimators import CommonBubble
 from estimators.common_bubble.dynamics import Task, best_dynamics

@@ -1,4 +1,4 @@
-"""The forecast scorecard: python -m benchmarks.scorecard [PART ...].
+"""The forecast scorecard: python -m benchmarks.forecasts.scorecard [PART ...].
 
 Each panel is replayed as `comove run` would, with default options. `factor` is the Brier comparison
 of the bubble paper.

@@ -1,9 +1,9 @@
-"""The thresholds of the run-up score: `python -m benchmarks.bubble_thresholds`."""
+"""The thresholds of the run-up score: `python -m benchmarks.alerts.thresholds`."""
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.bubble_panels import FITTED, ROWS, WALKS, show, walks
+from benchmarks.alerts.panels import FITTED, ROWS, WALKS, show, walks
 from estimators.common_bubble.run_up import CHANCES, THRESHOLDS, run_up
 
 BATCHES, PATHS = 10, 10_000

@@ -1,6 +1,6 @@
 """Crash risk on real prices: its constants, and its record beside the plain rules.
 
-python -m benchmarks.bubble_history [PART ...]
+python -m benchmarks.alerts.history [PART ...]
 """
 
 import argparse
@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-from benchmarks import bubble_crashes as crashes
-from benchmarks.bubble_crashes import AHEAD, counts, interval, monthly, scores
-from benchmarks.bubble_panels import show
-from benchmarks.bubble_risks import (
+from benchmarks.alerts import crashes
+from benchmarks.alerts.crashes import AHEAD, counts, interval, monthly, scores
+from benchmarks.alerts.panels import show
+from benchmarks.alerts.risks import (
     BASE,
     FITTED,
     SPLIT,

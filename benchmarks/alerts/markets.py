@@ -1,4 +1,4 @@
-"""The figures of docs/markets.md: python -m benchmarks.markets [PART ...]"""
+"""The figures of docs/markets.md: python -m benchmarks.alerts.markets [PART ...]"""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""Published forecasts beside the usual tools': python -m benchmarks.forecast_peers [PART ...].
+"""Forecasts beside the usual tools': python -m benchmarks.forecasts.against_peers [PART ...].
 
 Both sides see the same data, and refit on the same expanding windows.
 """
@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import peers
+from benchmarks.forecasts import peers
+from benchmarks.forecasts.scorecard import read, show
 from benchmarks.parts import REFERENCE, chosen
-from benchmarks.scorecard import read, show
 from pipeline import backtest
 from pipeline.scoring import score_folder
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TARGETS = ["INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL"]
 RELEASE_DAYS = {
     **dict.fromkeys(["PAYEMS", "UNRATE", "AWHMAN", "CLAIMSx"], 5),

@@ -1,4 +1,4 @@
-"""CommonTrend against its paper: python -m benchmarks.common_trend [PART ...]."""
+"""CommonTrend against its paper: python -m benchmarks.models.common_trend [PART ...]."""
 
 import argparse
 from collections import Counter

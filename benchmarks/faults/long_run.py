@@ -1,4 +1,4 @@
-"""The long fault run: python -m benchmarks.faults [--kills N] [--broker-faults N] [--seed N]
+"""The long fault run: python -m benchmarks.faults.long_run [--kills N] [--broker-faults N]
 
 Ticks flow through three brokers whose timers are cut to seconds. All brokers are away for a minute,
 and comove for longer than its offsets last. Then two processes are killed, frozen and stopped, at

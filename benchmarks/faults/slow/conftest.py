@@ -1,4 +1,4 @@
-"""Faults that take a minute or more to show: python -m pytest benchmarks/slow_faults"""
+"""Faults that take a minute or more to show: python -m pytest benchmarks/faults/slow"""
 
 from tests.conftest import broker, java, scheduler
 

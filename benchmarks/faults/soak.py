@@ -1,4 +1,4 @@
-"""Ten million ticks through Kafka with a rolling window: python -m benchmarks.soak [MILLIONS]
+"""Millions of ticks through Kafka, on a rolling window: python -m benchmarks.faults.soak [MILLIONS]
 
 Prints as it goes the process's memory, the state topic's size and what restoring it would cost.
 Kafka's timers are cut to seconds, so the topics are compacted and expire many times over.

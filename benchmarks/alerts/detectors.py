@@ -1,4 +1,4 @@
-"""Which detectors should raise an alert? `python -m benchmarks.bubble_detectors`
+"""Which detectors should raise an alert? `python -m benchmarks.alerts.detectors`
 
 Single series, fitted once. Each rule gets the lowest threshold at which no kind of random walk
 has a false alarm in more than 5% of its 60-row stretches.
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from benchmarks.bubble_panels import (
+from benchmarks.alerts.panels import (
     BUBBLES,
     FITTED,
     ROWS,

@@ -1,4 +1,4 @@
-"""What the loss of one broker in three costs: python -m benchmarks.broker_outage
+"""What the loss of one broker in three costs: python -m benchmarks.faults.broker_outage
 
 Each broker in turn is killed, and then frozen. A librdkafka producer commits beside comove.
 """

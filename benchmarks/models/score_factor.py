@@ -1,4 +1,4 @@
-"""ScoreFactor's figures: python -m benchmarks.score_factor [macro coverage refits forecasts]."""
+"""ScoreFactor's figures: python -m benchmarks.models.score_factor [PART ...]."""
 
 import argparse
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.multilevel_factor import fred_md
+from benchmarks.models.multilevel_factor import fred_md
 from benchmarks.parts import REFERENCE, chosen
 from estimators import ScoreFactor
 from estimators.core.compiled import Array

@@ -1,4 +1,4 @@
-"""MultilevelFactor's figures: python -m benchmarks.multilevel_factor [PART ...]."""
+"""MultilevelFactor's figures: python -m benchmarks.models.multilevel_factor [PART ...]."""
 
 import argparse
 from pathlib import Path

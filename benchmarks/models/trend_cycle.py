@@ -1,6 +1,6 @@
 """The figures of docs/models/trend-cycle.md.
 
-python -m benchmarks.trend_cycle [gap] [real-time] [crises] [counts] [recovery]
+python -m benchmarks.models.trend_cycle [gap] [real-time] [crises] [counts] [recovery]
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""How far refits move the main states: python -m benchmarks.refit_jumps [KIND ...].
+"""How far refits move the main states: python -m benchmarks.models.refit_jumps [KIND ...].
 
 A jump is the new fit's state less the old fit's, on the first row that the new one publishes.
 Its unit is an ordinary row: the median size of that state's change from one row to the next,
@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from benchmarks.common_trend import weekly_oil
-from benchmarks.multilevel_factor import fred_md
+from benchmarks.models.common_trend import weekly_oil
+from benchmarks.models.multilevel_factor import fred_md
+from benchmarks.models.score_factor import GROUPS, nine_series
+from benchmarks.models.trend_cycle import PAPER, us_panel
 from benchmarks.parts import REFERENCE, chosen
-from benchmarks.score_factor import GROUPS, nine_series
-from benchmarks.trend_cycle import PAPER, us_panel
 from estimators import CommonBubble, CommonTrend, Fit, Model, MultilevelFactor, ScoreFactor
 
 

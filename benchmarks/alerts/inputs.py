@@ -1,4 +1,4 @@
-"""Does any other input improve crash risk? `python -m benchmarks.bubble_inputs`
+"""Does any other input improve crash risk? `python -m benchmarks.alerts.inputs`
 
 Each is added to volatility and the rise, fitted to industries before 1975, and scored on
 industries and metals from then on, over the months that follow a rise of 50%.
@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.bubble_crashes import AHEAD, interval, monthly
-from benchmarks.bubble_panels import show
-from benchmarks.bubble_risks import BASE, FITTED, SPLIT, lines, regress
+from benchmarks.alerts.crashes import AHEAD, interval, monthly
+from benchmarks.alerts.panels import show
+from benchmarks.alerts.risks import BASE, FITTED, SPLIT, lines, regress
 from estimators import CommonBubble
 from estimators.common_bubble.run_up import run_up
 from estimators.core.compiled import dense

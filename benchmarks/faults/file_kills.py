@@ -1,4 +1,4 @@
-"""kill -9 at random moments of a file run: python -m benchmarks.file_faults [KILLS] [SEED]
+"""kill -9 at random moments of a file run: python -m benchmarks.faults.file_kills [KILLS] [SEED]
 
 The same command is given again after each, and must end with the outputs of an undisturbed run.
 """
