@@ -47,13 +47,6 @@ class Consumer(KafkaConsumer):
             return {}
         return super().poll(timeout_ms, *args, **options)
 
-    def position(self, partition: Any, timeout_ms: float | None = None) -> int | None:
-        """Even a position that is known costs a trip to the network thread."""
-        state = self._subscription.assignment.get(partition)
-        known = state and state.position
-        offset: int | None = known.offset if known else super().position(partition, timeout_ms)
-        return offset
-
     def keep_membership(self) -> bool:
         """Stay in the group without polling. False once the group wants to rebalance."""
         self._coordinator.poll_heartbeat()

@@ -161,19 +161,6 @@ def test_the_first_assignment_has_the_topics_partitions(cluster, plain, part):
         assert first_assignment(consumer) == [part]
 
 
-def test_a_known_position_is_given_at_once(cluster, plain, part):
-    def trips(consumer):
-        consumer.assign([part])
-        consumer.seek(part, 7)
-        with mock.patch.object(consumer._net, "run", wraps=consumer._net.run) as run:
-            assert consumer.position(part) == 7
-        return run.call_count
-
-    assert trips(plain(KafkaConsumer, group_id=part.topic)) > 0
-    with using(cluster.consumer(group_id=part.topic)) as consumer:
-        assert trips(consumer) == 0
-
-
 def test_membership_outlasts_work_longer_than_the_poll_interval(cluster, part):
     options = {"group_id": part.topic, "max_poll_interval_ms": 1000, "heartbeat_interval_ms": 100}
     with using(cluster.consumer(**options)) as consumer:
