@@ -39,9 +39,17 @@ def under_memory_cap(function, megabytes, warm_up=None):
     assert done.returncode == 0, done.stderr
 
 
+_given_ports = set()
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Never the same twice: a port stays free until its server has started."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            port = server.getsockname()[1]
+        if port not in _given_ports:
+            _given_ports.add(port)
+            return port
 
 
 def listening(port):
