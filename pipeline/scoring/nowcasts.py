@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from connectors.folder.outputs import scan_output
+from connectors.folder.reading import scan_output
 from estimators.calibration import recalibrated
 from estimators.scoring.baselines import baselines
 from estimators.scoring.comparison import Score, measures, scores

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from connectors.folder.outputs import scan_output
+from connectors.folder.reading import scan_output
 from estimators.core.compiled import Array
 from estimators.scoring.baselines import WINDOW, Predictions
 
