@@ -1,12 +1,9 @@
 """From TOML to a checked `Config`. Every error names the key's whole path."""
 
-import codecs
 import os
 import re
-import tomllib
-import types
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,36 +11,33 @@ import msgspec
 import numpy as np
 
 from connectors.errors import InputError
-from connectors.feeds.feed import Avro
+from connectors.feeds.feed import Avro, Feed
 from connectors.files import read_groups
 from connectors.kafka.settings import Sasl, Tls
+from connectors.webhooks import Webhook
 from estimators import Model, model_kinds
 from estimators.core.registry import model_type
-from pipeline.config.schema import Config, MonitorConfig, is_glob, matches
+from pipeline.config.schema import Config, MonitorConfig, Override, is_glob, matches
 from pipeline.config.spelling import nearest
+from pipeline.config.toml_file import read_tables
+from pipeline.config.values import options_of, wrong_value
 
 _VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
-_MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_NEARLY_A_VARIABLE = re.compile(r"\$\{ *[A-Za-z_]\w*(?:[-:. ][^}]*)?\}")
+"""As with a shell's default value. Left as it is, it would be sent as the password."""
 
 
 def load_config(path: str | Path) -> Config:
     """Read a config file. Paths in it are relative to its folder."""
     path = Path(path)
     try:
-        data = path.read_bytes()
-        text = data.decode(_MARKS.get(data[:2], "utf-8-sig"))
-        return parse_config(tomllib.loads(re.sub(r"\r\n?", "\n", text)), path.parent)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path} line {line}: this is not UTF-8; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        tables = read_tables(path)
+        try:
+            return parse_config(tables, path.parent)
+        except (InputError, ValueError) as error:
+            raise InputError(f"{path}: {error}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
-    except (InputError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def parse_config(data: Mapping[str, Any], folder: Path = Path()) -> Config:
@@ -74,7 +68,7 @@ class _Reader:
         self.grouped: set[str] = set()
 
     def read(self, value: Any, shape: Any, path: str) -> Any:
-        for option in _options(shape):
+        for option in options_of(shape):
             origin, inner = typing.get_origin(option), typing.get_args(option)
             if option is Model:
                 return value if isinstance(value, Model) else self._model(value, path)
@@ -87,7 +81,7 @@ class _Reader:
         try:
             return msgspec.convert(self._expand(value, path), shape)
         except msgspec.ValidationError as error:
-            raise InputError(f"{path}: {_wrong_value(value, shape, error)}") from None
+            raise InputError(f"{path}: {wrong_value(value, shape, error)}") from None
 
     def _table(self, table: Any, shape: type[msgspec.Struct], path: str) -> Any:
         prefix = f"{path}." if path else ""
@@ -97,6 +91,8 @@ class _Reader:
         for key in table:
             if key not in fields:
                 hint = nearest(key, fields) or f"; the keys are {', '.join(fields)}"
+                if shape in _NAMED and isinstance(table[key], Mapping) and not nearest(key, fields):
+                    hint += f'. A name with dots needs quotes: "{path.split(".")[-1]}.{key}"'
                 raise InputError(f"{prefix}{key}: unknown key{hint}")
         given = {}
         for key, field in fields.items():
@@ -105,8 +101,11 @@ class _Reader:
             elif field.required:
                 raise InputError(f"{prefix}{key}: this key is required")
         for key in _FILE_KEYS.get(shape, ()):
-            if "\0" in (given.get(key) or ""):
-                raise InputError(f"{prefix}{key}: a path cannot hold a null character")
+            if re.search(r"[\0-\x1f]", given.get(key) or ""):
+                raise InputError(
+                    f"{prefix}{key}: the path holds a control character. Between double quotes "
+                    "\\n or \\t is one, so put a path with backslashes in single quotes"
+                )
             if given.get(key):
                 given[key] = str(self.folder / given[key])
         try:
@@ -144,40 +143,25 @@ class _Reader:
 
         if isinstance(value, np.generic):  # as from a program that worked it out
             value = value.item()
-        return _VARIABLE.sub(look_up, value) if isinstance(value, str) else value
+        if isinstance(value, list):
+            return [self._expand(item, path) for item in value]
+        if not isinstance(value, str):
+            return value
+        if _NEARLY_A_VARIABLE.search(_VARIABLE.sub("", value)):
+            raise InputError(
+                f"{path}: write a variable as ${{NAME}}, with only letters, digits and '_', "
+                "and no default value"
+            )
+        return _VARIABLE.sub(look_up, value)
 
 
+_NAMED = (MonitorConfig, Override, Feed, Webhook)
+"""Tables that the user names. TOML reads the rest of a bare name with dots as one of their keys."""
 _FILE_KEYS: dict[type, tuple[str, ...]] = {
     Tls: ("ca", "cert", "key"),
     Sasl: ("token_ca", "token_file"),
     Avro: ("schema", "ca"),
 }
-
-
-def _options(shape: Any) -> Iterator[Any]:
-    """The members of a union, without their constraints."""
-    origin = typing.get_origin(shape)
-    if origin is typing.Annotated:
-        yield from _options(typing.get_args(shape)[0])
-    elif origin in (typing.Union, types.UnionType):
-        for member in typing.get_args(shape):
-            yield from _options(member)
-    else:
-        yield shape
-
-
-def _wrong_value(value: Any, shape: Any, error: msgspec.ValidationError) -> str:
-    options = [option for option in _options(shape) if option is not type(None)]
-    literals = [option for option in options if typing.get_origin(option) is typing.Literal]
-    choices = [choice for literal in literals for choice in typing.get_args(literal)]
-    if not choices or (len(literals) < len(options) and not isinstance(value, str)):
-        plain = str(error).replace("`", "").replace(" | null", "").replace("Expected", "expected")
-        for theirs, ours in {"str": "text", "array": "a list", "object": "a table"}.items():
-            plain = re.sub(rf"\b{theirs}\b", ours, plain)
-        return plain
-    others = " or a number" if len(literals) < len(options) else ""
-    hint = nearest(str(value), [choice for choice in choices if isinstance(choice, str)])
-    return f"{value!r} is not one of {', '.join(map(str, choices))}{others}{hint}"
 
 
 def _check_names(monitor: MonitorConfig, path: str, groups_from_file: bool) -> None:

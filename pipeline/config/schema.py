@@ -148,6 +148,8 @@ class Dask(Table, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.scheduler and self.workers:
             raise ValueError("workers: it sizes a local cluster, so leave it or `scheduler` out")
+        if self.scheduler == "":
+            raise ValueError("scheduler: it is empty; leave it out to get a local cluster")
         if self.scheduler and not re.fullmatch(r"(?:(?:tcp|tls)://)?[^/\s]+:\d+", self.scheduler):
             raise ValueError("scheduler: write it as tcp://host:port or tls://host:port")
         if (self.tls is not None) != (self.scheduler or "").startswith("tls://"):

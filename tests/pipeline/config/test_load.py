@@ -7,6 +7,7 @@ import pytest
 
 from connectors.errors import InputError
 from pipeline.config import load_config, parse_config
+from pipeline.routing import absent_series
 from tests.processes import ROOT
 
 EXAMPLE = (ROOT / "examples/oil.toml").read_text()
@@ -47,8 +48,17 @@ def test_defaults(tmp_path):
             'bubble", factors = "many" }',
             "monitors.oil.model.factors: 'many' is not one of auto or a number",
         ),
-        ('bubble" }', 'bubble", factors = 0 }', "monitors.oil.model.factors: expected int >= 1"),
-        ("after = 120", 'after = "120"', "monitors.oil.refit.after: expected int, got text"),
+        ('bubble" }', 'bubble", factors = 0 }', "model.factors: expected a whole number >= 1"),
+        ("after = 120", 'after = "120"', "after: expected a whole number, got text; leave out the"),
+        ("after = 120", "after = 1.5", "refit.after: expected a whole number, got a number with a"),
+        ('aggregate = "last"', 'guard = "false"', "true or false or a number, got text; leave out"),
+        ("after = 120", 'exclude = ["2020", "2021"]', "exclude[0]: expected a list, got text; put"),
+        ("[dask]", "[files]\ntime_column = 2\n[dask]", "got a whole number; put it in quotes"),
+        ("workers = 2", 'workers = "${PATH}"', "a variable can stand only for text"),
+        ("workers = 2", 'scheduler = ""', "dask.scheduler: it is empty"),
+        ("overrides.wti", "overrides.BRK.B", 'A name with dots needs quotes: "BRK.B"'),
+        ("localhost:9092", "${KAFKA:-localhost}", "kafka.servers: write a variable as ${NAME}"),
+        ("[dask]", '[kafka.tls]\nca = "certs\\new.pem"\n[dask]', "backslashes in single quotes"),
         (
             "after = 120",
             "max_wait = -1",
@@ -109,6 +119,64 @@ def test_secrets_come_from_the_environment_and_are_never_shown(tmp_path, monkeyp
 )
 def test_files_as_editors_save_them(tmp_path, encoding, newline):
     assert load(tmp_path, EXAMPLE.replace("\n", newline), encoding) == load(tmp_path, EXAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("```", "delete the code fence"),
+        ('grace =\u00a0"hunter2"', "an invisible NO-BREAK SPACE"),
+        ('\u200bgrace = "hunter2"', "an invisible ZERO WIDTH SPACE"),
+        ("timezone = \u201chunter2\u201d", "write straight quotes"),
+        ("guard = False  # don't", "write true or false, in lower case"),
+        ("guard = 12,5", "with a decimal point"),
+        ("grace = 1d", "put text in quotes"),
+        ("timezone = hunter2", "put text in quotes"),
+        ('timezone = "C:\\Users\\hunter2"', "backslashes in single quotes"),
+        ("refit = {\n  after = 200\n}", "must end on its line"),
+        ('every = "1d"', "given twice"),
+    ],
+)
+def test_a_syntax_error_gives_the_line_and_its_cure_but_not_its_text(tmp_path, line, advice):
+    with pytest.raises(InputError, match=f"line 6, .*{advice}") as caught:
+        load(tmp_path, LEAST + line)
+    assert "hunter" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "message"),
+    [
+        ("", "utf-8", "holds no settings"),
+        (LEAST, "utf-16-le", "save the file as UTF-8"),
+        (LEAST, "utf-32", "save the file as UTF-8"),
+        (LEAST + "# caf\u00e9", "cp1252", "line 6: this is not UTF-8"),
+    ],
+)
+def test_a_file_that_is_no_config_says_why(tmp_path, text, encoding, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text, encoding)
+
+
+@pytest.mark.parametrize(
+    ("typed", "real", "shown"),
+    [
+        ("Nestle\u0301", "Nestl\u00e9", r"'Nestle\u0301', not 'Nestl\xe9'"),
+        ("gas\u00a0oil", "gas oil", r"'gas\xa0oil', not 'gas oil'"),
+        ("\uff57\uff54\uff49", "wti", r"'\uff57\uff54\uff49', not 'wti'"),
+    ],
+)
+def test_a_series_that_only_looks_like_one_in_the_input_is_spelt_out(tmp_path, typed, real, shown):
+    monitor = load(tmp_path, LEAST.replace('"a"', f'"{typed}"')).monitors["m"]
+    [note] = absent_series("m", monitor, {real, "other"})
+    assert note.endswith(f"it only looks like {real!r}: it is {shown}")
+
+
+def test_variables_are_filled_in_at_any_depth_and_other_dollars_stay(tmp_path, monkeypatch):
+    monkeypatch.setenv("FROM", "2020Q2")
+    text = 'refit.exclude = [["${FROM}", "2021"]]\n[kafka.sasl]\nusername = "u"\n'
+    config = load(tmp_path, LEAST + text + 'password = "$a${9}${b"')
+    assert config.monitors["m"].refit.exclude == [("2020Q2", "2021")]
+    assert config.kafka.sasl.password == "$a${9}${b"
 
 
 def test_an_exact_override_wins_over_a_glob_and_groups_can_come_from_a_file(tmp_path):
