@@ -1,5 +1,6 @@
 """The docs against the product: examples run, links lead somewhere, and references are whole."""
 
+import json
 import os
 import re
 import tomllib
@@ -15,7 +16,8 @@ from connectors.kafka import settings
 from connectors.webhooks import Webhook
 from estimators import MODELS
 from pipeline.cli.app import app
-from pipeline.config import alerts, parse_config, schema
+from pipeline.config import alerts, load_config, parse_config, schema
+from pipeline.web.vitals import Vitals
 from tests.docs.pages import PAGES, blocks, pages_with
 from tests.processes import ROOT
 
@@ -103,6 +105,36 @@ def test_every_command_and_flag_is_documented():
     for name, flags in FLAGS.items():
         assert f"`comove {name}" in text
         assert flags - reading <= set(re.findall(r"--[a-z-]+", text))
+
+
+@pytest.mark.parametrize(
+    ("heading", "shape"),
+    [
+        ("## Monitors", schema.MonitorConfig),
+        ("### `refit`", schema.Refit),
+        ("### `forecast`", schema.Forecast),
+        ("### `alerts`", schema.Alerts),
+        ("## `kafka`", settings.KafkaSettings),
+    ],
+)
+def test_the_documented_defaults_are_the_real_ones(heading, shape):
+    section = (ROOT / "docs/config.md").read_text().split(f"\n{heading}\n")[1].split("\n#")[0]
+    cells = dict(re.findall(r"^\| `(\w+)` \| ([^|]*?) \|", section, re.M))
+    fields = msgspec.structs.fields(shape)
+    plain = {f.name: f.default for f in fields if isinstance(f.default, str | int | float)}
+    assert plain
+    assert {key: json.loads(re.sub("[`,]", "", cells[key])) for key in plain} == plain
+
+
+def test_the_documented_metrics_and_alert_rules_are_the_real_ones():
+    def listed(page, pattern):
+        return set(re.findall(rf"^\| `({pattern})` \|", (ROOT / page).read_text(), re.M))
+
+    families = Vitals(load_config(ROOT / "examples/oil.toml")).registry.collect()
+    metrics = {f.name + "_total" * (f.type == "counter") for f in families if "comove" in f.name}
+    assert listed("docs/monitoring.md", r"comove_\w+") == metrics
+    rules = re.findall(r"- alert: (\w+)", (ROOT / "deploy/prometheus/rules.yml").read_text())
+    assert listed("docs/deploy.md", r"Comove\w+") == set(rules)
 
 
 def test_the_readme_lists_every_page():
