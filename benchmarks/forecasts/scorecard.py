@@ -16,9 +16,9 @@ from scipy import stats
 from benchmarks.parts import REFERENCE, chosen
 from estimators import CommonBubble
 from estimators.combination import Blend, Experts
-from estimators.scoring.baselines import Predictions
 from estimators.scoring.comparison import compare
 from estimators.scoring.diebold_mariano import diebold_mariano
+from estimators.scoring.predictions import Predictions
 from estimators.scoring.student import fit_steps
 from pipeline import backtest
 

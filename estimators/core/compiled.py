@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +16,8 @@ def kernel(function: Function) -> Function:
     Kernels are single-threaded and do without fast-math, so that their results are the same on
     every worker. They release the GIL, which keeps heartbeats going during a long fit.
     """
+    import numba  # slow to import, and many modules come here only for `Array`
+
     try:
         compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:  # a read-only install and home leave numba nowhere to cache

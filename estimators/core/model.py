@@ -1,7 +1,6 @@
 """A model: a frozen description whose options are also its config keys."""
 
 import builtins
-import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -12,7 +11,7 @@ import pandas as pd
 
 from estimators.core.checks import DataError, as_panel, unfit_series
 from estimators.core.compiled import Array
-from estimators.core.registry import model_type, register
+from estimators.core.registry import kind_of, model_type, register
 from estimators.core.simulation import series_names
 from estimators.core.threads import one_thread
 
@@ -38,7 +37,7 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """The kinds of `Signal` that a model from another package adds to the built-in ones."""
 
     def __init_subclass__(cls) -> None:
-        cls.kind = vars(cls).get("kind") or re.sub(r"(?<!^)(?=[A-Z])", "-", cls.__name__).lower()
+        cls.kind = vars(cls).get("kind") or kind_of(cls.__name__)
         register(cls)
 
     def __post_init__(self) -> None:

@@ -1,12 +1,23 @@
 """Every model by its kind, with those that other packages offer through an entry point."""
 
+import re
 import threading
 import warnings
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 GROUP = "comove.models"
 SCRIPTS = ("__main__", "__mp_main__")
+
+BUILT_IN = {
+    "common-bubble": "estimators.common_bubble.model",
+    "common-trend": "estimators.common_trend.model",
+    "multilevel-factor": "estimators.multilevel_factor.model",
+    "score-factor": "estimators.score_factor.model",
+    "trend-cycle": "estimators.trend_cycle.model",
+}
+"""The module of each of comove's own kinds."""
 
 MODELS: dict[str, Any] = {}
 """The models imported so far, by `kind`. A subclass of `Model` enters when it is defined."""
@@ -15,26 +26,33 @@ _loading = threading.RLock()
 """A worker's other threads must not use a class whose module is still being imported."""
 
 
+def kind_of(class_name: str) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "-", class_name).lower()
+
+
 def register(model: Any) -> None:
     """A class may be defined again, as in a notebook, but cannot take another module's kind."""
-    holder = MODELS.get(model.kind, model)
-    if holder.__module__ not in (model.__module__, *SCRIPTS):
+    holder = BUILT_IN.get(model.kind) or MODELS.get(model.kind, model).__module__
+    if holder not in (model.__module__, *SCRIPTS):
         raise ValueError(
-            f"model kind {model.kind!r} of {model.__module__} is taken by {holder.__module__}: "
+            f"model kind {model.kind!r} of {model.__module__} is taken by {holder}: "
             "rename the class, or give it a `kind` of its own"
         )
     MODELS[model.kind] = model
 
 
 def model_type(kind: Any) -> Any:
-    """The class for `kind`. Another package is imported only when its kind is asked for."""
+    """The class for `kind`. Its package is imported only when its kind is asked for."""
     with _loading:
+        if isinstance(kind, str) and kind in BUILT_IN:
+            import_module(BUILT_IN[kind])
         if isinstance(kind, str) and kind in MODELS:
             return MODELS[kind]
         offers = _offers()
         if not isinstance(kind, str) or kind not in offers:
+            kinds = ", ".join(sorted({*BUILT_IN, *MODELS, *offers}))
             raise ValueError(
-                f"model kind {kind!r} is not one of {', '.join(sorted({*MODELS, *offers}))}. "
+                f"model kind {kind!r} is not one of {kinds}. "
                 "A model from another package must be installed here and on every Dask worker"
             )
         return _load(kind, offers[kind])
@@ -46,12 +64,18 @@ def model_kinds() -> dict[str, Any]:
     A broken or clashing offer gives a warning, so that it cannot stop the use of other models.
     """
     with _loading:
+        load_built_in()
         for kind, offers in _offers().items():
             try:
                 _load(kind, offers)
             except ValueError as error:
                 warnings.warn(str(error), RuntimeWarning, stacklevel=2)
         return dict(sorted(MODELS.items()))
+
+
+def load_built_in() -> None:
+    for module in BUILT_IN.values():
+        import_module(module)
 
 
 def _offers() -> dict[str, list[EntryPoint]]:

@@ -1,5 +1,7 @@
 """The `comove` command. Commands import what they need when they run, so that help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -9,6 +11,10 @@ from pipeline.cli.console import warn
 
 
 def main() -> None:
+    # Imports make a million objects that are never garbage. Left alone, the collector walks them
+    # again and again while they load, and once more at the exit.
+    gc.set_threshold(150_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="comove")
     except InputError as error:

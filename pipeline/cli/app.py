@@ -1,6 +1,5 @@
 """The commands and their flags. Each hands over to a module that does the work at once."""
 
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from connectors.errors import InputError
+from pipeline.cli.console import say
 from pipeline.cli.flags import (
     ConfigPath,
     Files,
@@ -34,6 +34,8 @@ app = typer.Typer(
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         typer.echo(f"comove {version('comove')}")
         raise typer.Exit
 
@@ -277,9 +279,9 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's charts and scorecard as one self-contained HTML file."""
-    from pipeline.cli import files
+    from pipeline.web.report import write_report
 
-    files.report(folder, out)
+    say(f"Open the report in a browser: {write_report(folder, out)}", "bold")
 
 
 @app.command()

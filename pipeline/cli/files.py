@@ -5,7 +5,7 @@ import signal
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +30,6 @@ from pipeline.replay.run import Replay
 from pipeline.routing import absent_series
 from pipeline.scoring import score_folder
 from pipeline.starter import starter_config
-from pipeline.workers import Workers
 
 if TYPE_CHECKING:
     from pipeline.web.site import Site
@@ -95,11 +94,15 @@ def _replay(
         _check_series(config.monitors, recording.series)
         check_zones(config.monitors, recording)
         open_folder = site.open_folder if site else OutputFolder
-        with open_folder(out) as folder, Workers(config.dask) as workers:
+        with open_folder(out) as folder, ExitStack() as stack:
             cores = 1 if site else usable_cores(config)  # the page looks into the monitors
             # On one core a local cluster only costs its start.
             alone = cores == 1 and not (site or config.dask.workers or config.dask.scheduler)
-            fits: FitRunner = InlineFits() if alone else workers
+            fits: FitRunner = InlineFits()
+            if not alone:
+                from pipeline.workers import Workers
+
+                fits = workers = stack.enter_context(Workers(config.dask))
             replay = Replay(config, recording, folder, fits, cores=cores)
             if replay.resumed:
                 warn(f"carrying on from the checkpoint in {out}")
@@ -127,12 +130,6 @@ def demo(out: Path | None, serve: tuple[str, int] | None = None) -> None:
                 say(f"  {line}")
         say(f"\nThe config, with the data beside it: {path}")
         say(f"Open the report: {write_report(results, None, config, scorecard)}", "bold")
-
-
-def report(folder: Path, out: Path | None) -> None:
-    from pipeline.web.report import write_report
-
-    say(f"Open the report in a browser: {write_report(folder, out)}", "bold")
 
 
 def init(inputs: Sequence[str], out: Path | None, flags: Mapping[str, Any]) -> None:

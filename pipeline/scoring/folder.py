@@ -1,4 +1,4 @@
-"""Scores the forecasts of an output folder, a few series at a time."""
+"""Scores the forecasts of an output folder, a block of rows at a time."""
 
 import dataclasses
 import re
@@ -14,9 +14,12 @@ from pipeline.config.spelling import nearest
 from pipeline.scoring.nowcasts import score_nowcasts
 from pipeline.scoring.reading import Outputs, monitors_of
 from pipeline.scoring.scorecard import Scorecard
+from pipeline.scoring.spool import Spool
 
-MOST_ITEMS = 250_000
-"""Series are scored together up to about this many forecast items, which bounds the memory."""
+BLOCK_ITEMS = 25_000
+"""A block of rows holds about this many forecast items, which bounds the memory."""
+LEAST_BLOCK_ROWS = 8
+"""With fewer, the time of a wide panel would go on the work for each series and block."""
 RECENT_ROWS = 500
 
 _COLUMNS = ["monitor", *(field.name for field in dataclasses.fields(Score))]
@@ -73,13 +76,15 @@ def _score(outputs: Outputs, counted: np.ndarray) -> Iterator[Score]:
     """A horizon counts rows, as the model does: Friday's next row is Monday's, not Saturday's."""
     if not outputs.series:
         return
-    comparison = Comparison(counted, outputs.first_forecast)
-    step = max(1, MOST_ITEMS // (len(outputs.times) * outputs.horizon))
-    for first in range(0, len(outputs.series), step):
-        names = outputs.series[first : first + step]
-        values, rescaled = outputs.values(names)
-        yield from comparison.add(names, values, outputs.predictions(names), rescaled)
-    yield from comparison.together()
+    names, horizon = outputs.series, outputs.horizon
+    size = max(LEAST_BLOCK_ROWS, BLOCK_ITEMS // (len(names) * horizon))
+    with Spool() as differences:
+        comparison = Comparison(
+            names, horizon, outputs.first_forecast, differences, outputs.are_prices
+        )
+        for block in outputs.blocks(size):
+            comparison.add(block.values, block.model, counted[block.rows], block.rescaled)
+        yield from comparison.scores()
 
 
 def _time(text: str | None, flag: str, *, whole: bool = False) -> pd.Timestamp | None:

@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from connectors.folder.reading import scan_output
-from estimators.calibration import recalibrated
 from estimators.scoring.baselines import baselines
-from estimators.scoring.comparison import Score, measures, scores
+from estimators.scoring.comparison import Score, differences_of, measures, scores
+from estimators.scoring.recalibration import recalibrated
 from pipeline.scoring.reading import QUANTILES, Outputs
 
 LEADS = np.arange(7) / 6
@@ -40,7 +40,7 @@ def score_nowcasts(outputs: Outputs, counted: np.ndarray) -> Iterator[tuple[floa
 def _by_lead(
     outputs: Outputs, name: str, items: pd.DataFrame, moments: pd.DatetimeIndex, counted: np.ndarray
 ) -> Iterator[tuple[float, Score]]:
-    values = outputs.values([name])[0]
+    values = outputs.values(name)
     rows = np.flatnonzero(~np.isnan(values[:, 0]))
     periods, values = outputs.times[rows], values[rows]
     if len(periods) < 2:
@@ -48,7 +48,7 @@ def _by_lead(
     releases = _releases(items, moments).reindex(periods)
     # A baseline that is asked before the last value is out has two steps to go.
     simple = baselines(values, 2)
-    rivals = [(r.mean, recalibrated(r.quantiles, values)) for r in (simple.random_walk, simple.ar1)]
+    rivals = [(r.mean, recalibrated(r, values).quantiles) for r in (simple.random_walk, simple.ar1)]
     # In a file without release times a value is out before its period ends, and is never nowcast.
     overdue = items["target"].isin(items["target"][items["horizon"] <= 0])
     items = items[overdue].sort_values("as_of", kind="stable")
@@ -69,7 +69,7 @@ def _by_lead(
         losses = np.array([measures(*s, values[period, 0], last - band, last + band) for s in said])
         losses = losses[..., np.isfinite(losses).all(axis=(0, 1))]
         if outcomes := losses.shape[-1]:
-            for score in scores(name, 1, losses, outcomes):
+            for score in scores(name, 1, outcomes, losses.sum(axis=-1), differences_of(losses)):
                 yield days, Score(**vars(score) | {"horizon": 0})
 
 

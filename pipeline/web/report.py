@@ -4,15 +4,13 @@ import base64
 import hashlib
 import html
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from connectors.errors import InputError, OperationError
 from connectors.folder import read_checkpoint
 from connectors.stored import by_monitor, unpack
-from pipeline.config import Config
-from pipeline.monitor import Setup
 from pipeline.scoring import Scorecard, score_folder
 from pipeline.scoring.reading import monitors_of
 from pipeline.web.assets import SCRIPTS, STYLE, asset, document
@@ -22,6 +20,9 @@ from pipeline.web.views import alerts, screens
 from pipeline.web.views.charts import Charts, View
 from pipeline.web.views.series import series_lines
 
+if TYPE_CHECKING:
+    from pipeline.config import Config
+
 POINTS = 5000
 SERIES_POINTS = 60_000
 """Shared by a monitor's series, so that a wide panel does not swell the file."""
@@ -30,7 +31,7 @@ SERIES_POINTS = 60_000
 def write_report(
     folder: Path,
     out: Path | None = None,
-    config: Config | None = None,
+    config: "Config | None" = None,
     scorecard: Scorecard | None = None,
 ) -> Path:
     """Write the report of a run's output folder, by default into it. Returns its path.
@@ -63,7 +64,7 @@ def write_report(
 def _monitors(folder: Path) -> dict[str, About]:
     try:
         stored = by_monitor(read_checkpoint(folder))
-        setups = {name: unpack(own["setup"], Setup, name) for name, own in stored.items()}
+        setups = {name: unpack(own["setup"], dict, name) for name, own in stored.items()}
     except (InputError, OperationError):  # a run holds it, or only the outputs were copied
         setups = {}
     known = {name: About.of_stored(setup) for name, setup in setups.items()}

@@ -120,3 +120,15 @@ def test_a_package_cannot_replace_a_built_in_model(offer):
     offer("offer_a", "common-trend", "class CommonTrend(comove.ScoreFactor): pass", "CommonTrend")
     with pytest.warns(RuntimeWarning, match="'common-trend' of offer_a is taken by estimators"):
         assert model_kinds()["common-trend"] is CommonTrend
+
+
+def test_a_built_in_model_is_imported_when_it_is_asked_for_and_keeps_its_kind_till_then():
+    code = """
+import sys, pytest, estimators
+with pytest.raises(ValueError, match="taken by estimators.trend_cycle"):
+    class TrendCycle(estimators.Model): ...
+assert estimators.Model.from_dict({"kind": "common-trend"}) == estimators.CommonTrend()
+assert "estimators.trend_cycle" not in sys.modules
+assert estimators.MODELS["trend-cycle"] is estimators.TrendCycle
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

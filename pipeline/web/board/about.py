@@ -2,25 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pipeline.config import MonitorConfig
-from pipeline.config.schema import Transform
 from pipeline.config.spans import Span
-from pipeline.monitor import RECIPES, Setup
+
+if TYPE_CHECKING:  # a report has no config, and these would bring numba and the models with them
+    from pipeline.config.schema import MonitorConfig, Transform
 
 
 @dataclass(frozen=True)
 class Units:
     """How a series' rows and forecasts are to be read."""
 
-    transform: Transform | None = None
+    transform: "Transform | None" = None
     span: Span | None = None
     """The series' own period."""
 
     @property
     def differenced(self) -> bool:
-        return self.transform is not None and bool(RECIPES[self.transform].steps)
+        return self.transform not in (None, "level", "log", 1, 4)
 
     @property
     def is_return(self) -> bool:
@@ -47,7 +47,7 @@ class About:
     units: Callable[[str], Units] = lambda series: Units()
 
     @classmethod
-    def of(cls, config: MonitorConfig) -> Self:
+    def of(cls, config: "MonitorConfig") -> Self:
         known: dict[str, Units] = {}
 
         def units(series: str) -> Units:
@@ -60,14 +60,17 @@ class About:
         return cls(kind, config.every, config.timezone, after, config.calendar, units)
 
     @classmethod
-    def of_stored(cls, setup: Setup) -> Self:
-        def units(series: str) -> Units:
-            if (every := setup.rows.get(f"every (for {series})")) is None:
-                return Units()
-            return Units(setup.fits[f"series {series}"][0], Span.of(every))
+    def of_stored(cls, setup: dict[str, Any]) -> Self:
+        """From the fields of a monitor's `Setup`."""
+        rows, fits = setup["rows"], setup["fits"]
 
-        kind = setup.fits["model"]["kind"]
-        return cls(kind, setup.rows["every"], setup.rows["timezone"], units=units)
+        def units(series: str) -> Units:
+            if (every := rows.get(f"every (for {series})")) is None:
+                return Units()
+            return Units(fits[f"series {series}"][0], Span.of(every))
+
+        kind = fits["model"]["kind"]
+        return cls(kind, rows["every"], rows["timezone"], units=units)
 
     def is_slower(self, series: str) -> bool:
         return self._rows_per_value(series) > 1

@@ -4,13 +4,12 @@ import json
 import threading
 from collections import deque
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from connectors.ticks import NEVER
-from pipeline.config import Config
 from pipeline.web.board.about import About
 from pipeline.web.board.episodes import Episode, add_events
 from pipeline.web.board.forecasts import Forecasts
@@ -18,6 +17,9 @@ from pipeline.web.board.lines import Line, lines_of, times_of
 from pipeline.web.board.parameters import scalars
 from pipeline.web.board.paths import Paths
 from pipeline.web.board.prices import Prices
+
+if TYPE_CHECKING:
+    from pipeline.config import Config
 
 FITS, REJECTS = 500, 30
 """How many of the latest are kept."""
@@ -114,7 +116,7 @@ class Board:
         self.rejected = 0
 
     @classmethod
-    def of(cls, config: Config) -> Self:
+    def of(cls, config: "Config") -> Self:
         return cls(config.name, {name: About.of(m) for name, m in config.monitors.items()})
 
     def add(self, output: str, table: pa.Table, written: float) -> None:

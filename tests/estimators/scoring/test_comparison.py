@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from estimators.calibration import LEVELS
-from estimators.scoring.baselines import Predictions
 from estimators.scoring.comparison import Comparison, compare
+from estimators.scoring.predictions import Predictions
 
 ROWS = 600
 
@@ -79,9 +79,35 @@ def test_a_split_does_not_handicap_the_baselines():
 
     def later(gains, rescaled):
         said = Predictions(*((a + 1000) * gains[..., None] for a in (model.mean, model.quantiles)))
-        found = Comparison(np.arange(ROWS) > 300, 50).add(
-            "ab", (values + 1000) * gains, said, rescaled
-        )
+        comparison = Comparison("ab", 1, 50, [])
+        comparison.add((values + 1000) * gains, said, np.arange(ROWS) > 300, rescaled)
+        found = [score for score in comparison.scores() if score.series]
         return np.array([[s.model, s.random_walk, s.ar1] for s in found if s.measure == "pinball"])
 
     np.testing.assert_allclose(later(gains, rescaled), later(np.ones((ROWS, 1)), None) / 2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scores_do_not_depend_on_how_rows_are_cut_into_blocks(seed, monkeypatch):
+    monkeypatch.setattr("estimators.scoring.baselines.WINDOW", 40)
+    rng = np.random.default_rng(seed)
+    values = 100 + rng.standard_t(3, (200, 3)).cumsum(axis=0)
+    mean = values[:, np.newaxis] + rng.normal(size=(200, 4, 3))
+    quantiles = mean + stats.norm.ppf(LEVELS).reshape(5, 1, 1, 1)
+    values[rng.random(values.shape) < [0, 0.2, 0.7]] = np.nan
+    rescaled, counted = (
+        np.where(rng.random(values.shape) < 0.02, 0.5, np.nan),
+        rng.random(200) < 0.9,
+    )
+
+    def found(blocks):
+        comparison = Comparison("abc", 4, 20 * seed, [])
+        for rows in blocks:
+            model = Predictions(mean[rows], quantiles[:, rows])
+            comparison.add(values[rows], model, counted[rows], rescaled[rows])
+        return [vars(score) for score in comparison.scores()]
+
+    rows = np.arange(200)
+    whole, cut = found([rows]), found(np.split(rows, np.unique(rng.integers(1, 200, 50))))
+    assert len(whole) == 4 * 4 * 6
+    assert cut == [pytest.approx(score, nan_ok=True) for score in whole]

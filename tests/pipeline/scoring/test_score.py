@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 
 import msgspec
 import numpy as np
@@ -6,11 +8,12 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from connectors.errors import InputError
+from connectors.errors import InputError, OperationError
 from connectors.folder import OutputFolder
 from connectors.messages import ForecastItem, Forecasts, Row
 from pipeline.cli.score import score
 from pipeline.scoring import recent_verdict, score_folder
+from pipeline.scoring.reading import Outputs
 from tests.processes import comove
 
 TIMES = pd.date_range("2020-01-01", periods=100, freq="12h", tz="UTC")
@@ -125,12 +128,49 @@ def test_the_verdict_names_the_better_baseline_and_the_gap(folder, monkeypatch):
     assert recent_verdict(folder, "oil").startswith("Over the last 20 rows, forecasts one row")
 
 
-def test_series_score_the_same_apart_as_together(tmp_path, monkeypatch):
+def test_scores_are_the_same_in_small_blocks_that_go_through_a_file(tmp_path, monkeypatch):
     with OutputFolder(tmp_path) as out:
         out.commit([*messages("m", "a"), *list(messages("m", "b"))[:200]], {})
     together = score_folder(tmp_path).figures
-    monkeypatch.setattr("pipeline.scoring.folder.MOST_ITEMS", 1)
+    monkeypatch.setattr("pipeline.scoring.folder.BLOCK_ITEMS", 1)
+    monkeypatch.setattr("pipeline.scoring.spool.MOST_IN_MEMORY", 1)
     pd.testing.assert_frame_equal(score_folder(tmp_path).figures, together)
+
+
+def test_a_monitor_that_was_started_afresh_is_scored_on_its_last_run(folder, tmp_path, monkeypatch):
+    item = ForecastItem("a", 1, TIMES[0], *[99.0] * 6)
+    wild = [Forecasts(monitor="oil", time=t, status="final", fit=1, items=[item]) for t in TIMES]
+    with OutputFolder(tmp_path) as out:
+        for part in (wild[30:60], wild[60:], list(messages("oil", "a"))):
+            out.commit(part, {})
+    expected = score_folder(folder, monitor="oil").figures
+    monkeypatch.setattr("pipeline.scoring.folder.BLOCK_ITEMS", 1)
+    pd.testing.assert_frame_equal(score_folder(tmp_path).figures, expected)
+
+
+def test_what_a_run_adds_during_the_scoring_is_left_out(tmp_path):
+    with OutputFolder(tmp_path) as out:
+        out.commit(list(messages("m", "a"))[:110], {})
+        outputs = Outputs(tmp_path, "m")
+        out.commit([*list(messages("m", "a"))[110:], *messages("m", "b")], {})
+    (block,) = outputs.blocks(100)
+    assert block.values.tolist() == outputs.values("a").tolist() == VALUES[:50, None].tolist()
+    assert block.model.mean[30:, 0, 0] == pytest.approx(VALUES[31:51] + 2)
+
+
+def test_a_temporary_folder_that_cannot_be_written_is_explained(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.scoring.spool.MOST_IN_MEMORY", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    with pytest.raises(OperationError, match="set TMPDIR"):
+        score_folder(folder)
+
+
+def test_scores_and_reports_load_no_model_and_no_compiler():
+    code = (
+        "import sys, pipeline.cli.score, pipeline.web.report; "
+        "assert not {'numba', 'estimators.core.model'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_held_values_and_forecasts_across_a_split_are_not_scored(tmp_path):

@@ -7,7 +7,9 @@ import pytest
 
 from connectors.folder.tables import to_table
 from connectors.messages import Estimate, Reject
+from pipeline.monitor import RECIPES
 from pipeline.web.board import About, Board, paths
+from pipeline.web.board.about import Units
 from pipeline.web.source import FolderSource
 from pipeline.web.views import screens
 from pipeline.web.views.calendar import Calendar
@@ -146,3 +148,8 @@ def test_rejects_are_counted_whole_but_kept_few_and_short():
     view = screens.overview(board, [])
     assert (view["rejected"], view["rejects"][0]["source"]) == (500, "line 499")
     assert sum(len(reject["payload"]) for reject in view["rejects"]) < 10_000
+
+
+def test_the_page_knows_which_transforms_are_differences():
+    found = {transform: Units(transform).differenced for transform in RECIPES}
+    assert found == {transform: bool(recipe.steps) for transform, recipe in RECIPES.items()}

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from estimators.calibration import LEVELS, recalibrated
+from estimators.calibration import LEVELS
 from estimators.scoring.losses import pinball
+from estimators.scoring.predictions import Intervals
+from estimators.scoring.recalibration import recalibrated
 
 NORMAL = stats.norm.ppf(LEVELS).reshape(5, 1, 1)
 ROW = np.arange(300)[:, np.newaxis]
@@ -13,10 +15,15 @@ def noise(rows=300, series=40):
     return np.random.default_rng(0).normal(size=(rows, series))
 
 
+def stretched(quantiles, values):
+    said = Intervals(quantiles[2], quantiles[[4, 3]] - quantiles[2])
+    return recalibrated(said, values).quantiles
+
+
 def one_step(values):
     """What is said of each row but the first, by a model that believes in standard normals."""
     raw = np.broadcast_to(NORMAL[..., np.newaxis], (5, len(values), 1, values.shape[1]))
-    return recalibrated(raw, values)[:, :-1, 0]
+    return stretched(raw, values)[:, :-1, 0]
 
 
 def covered(said, outcomes, outer=True):
@@ -53,7 +60,7 @@ def test_a_right_model_loses_little():
 def test_overlapping_horizons_cover():
     values = 3 * noise(600).cumsum(axis=0)
     raw = values[:, np.newaxis] + (NORMAL * np.sqrt(np.arange(1, 7))[:, np.newaxis])[:, np.newaxis]
-    said = recalibrated(raw, values)
+    said = stretched(raw, values)
     for step in range(6):
         share = covered(said[:, : -step - 1, step], values[step + 1 :]).mean()
         assert share == pytest.approx(0.9, abs=0.015)
@@ -97,4 +104,4 @@ def test_a_crossed_inner_interval_stays_the_inner_one():
 def test_a_forecast_without_spread_does_no_harm():
     raw = np.broadcast_to(NORMAL[..., np.newaxis], (5, 3, 1, 2)).copy()
     raw[:, 0] = 0
-    assert np.isfinite(recalibrated(raw, np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))).all()
+    assert np.isfinite(stretched(raw, np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))).all()
