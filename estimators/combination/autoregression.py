@@ -2,6 +2,9 @@
 
 The regressors are 1, the level, the last `LAGS` changes and the panel's components. Each row is
 weighted by its inverse variance, so volatile spells and outliers count for less.
+
+An outlier counts in full only while it is the latest value. It is then tamed in the lags, where a
+coefficient that is mere noise would otherwise send it back as a forecast for `LAGS` more steps.
 """
 
 from typing import Any
@@ -28,6 +31,8 @@ REGRESSION = np.dtype(
         ("xy", "f8", REGRESSORS),
         ("xx", "f8", (REGRESSORS, REGRESSORS)),
         ("coefficients", "f8", REGRESSORS),
+        ("excess", "f8"),  # the part of the latest change that the lags will leave out
+        ("rebound", "f8"),  # the part of the next change that only undoes it
     ]
 )
 
@@ -79,7 +84,34 @@ def _solve(regression: Any, lower: Array) -> None:
 
 
 @kernel
-def shift(x: Array, change: float) -> None:
+def take_spike(regression: Any, change: float, distance: float, limit: float) -> None:
+    """Move on to a value that lies `distance` from the mean to which its series returns.
+
+    The further it is beyond `limit`, the nearer to the mean the lags will put it.
+    """
+    _move_on(regression, regression.x, change)
+    wild = abs(distance) > limit > 0
+    regression.excess = regression.rebound = distance - limit * (limit / distance) if wild else 0.0
+
+
+@kernel
+def take_step(regression: Any, change: float, limit: float) -> None:
+    """Move on to the next value of a series that wanders. The lags will cut it to `limit`."""
+    _move_on(regression, regression.x, change)
+    regression.excess = change - min(max(change, -limit), limit) if limit > 0 else 0.0
+    regression.rebound = 0.0
+
+
+@kernel
+def _move_on(regression: Any, x: Array, change: float) -> None:
+    """Tame the value that was the latest, in both of the changes that it is part of."""
+    _shift(x, change)
+    x[2] += regression.rebound
+    x[3] -= regression.excess
+
+
+@kernel
+def _shift(x: Array, change: float) -> None:
     """Move the regressors on by one change. The level is measured from the first value."""
     for p in range(_OWN - 1, 2, -1):
         x[p] = x[p - 1]
@@ -102,6 +134,9 @@ def project(regression: Any, components: Any, x: Array, moves: Array) -> None:
             change += x[p] * regression.coefficients[p]
         total += change
         moves[step] = total
-        shift(x, change)
+        if step:
+            _shift(x, change)
+        else:
+            _move_on(regression, x, change)
         for c in range(COMPONENTS):
             x[_OWN + c] *= components[c].persistence

@@ -108,9 +108,14 @@ def _rows_per_step(own: Any) -> float:
 
 
 @kernel
+def _keeps_near_mean(own: Any) -> bool:
+    return bool(own.errors[MEAN, 2] < 2 * own.errors[WALK, 2])
+
+
+@kernel
 def _score(own: Any, value: float, factor: float) -> float:
     """The value made stationary: from its mean if it keeps near that, or else its change."""
-    if own.errors[MEAN, 2] < 2 * own.errors[WALK, 2]:
+    if _keeps_near_mean(own):
         distance, size = value - own.mean, own.errors[MEAN, 2]
     else:
         distance, size = value - own.last - own.drift, own.errors[WALK, 2]
@@ -124,6 +129,9 @@ def _learn(
     """Take in a value. Returns the AR's error in an ordinary row's terms, or -1 after a gap."""
     count, steps, error = own.count, len(growth), -1.0
     change = value - own.last if count else 0.0
+    reverts = _keeps_near_mean(own)
+    usual = own.errors[MEAN, 2] if reverts else max(own.errors[WALK, 2], own.scale[WALK])
+    limit = LARGEST_ERROR * slot.factor * usual if count > 2 * WARM_UP else 0.0
     if count:
         gap = own.age if count < 3 else min(own.age, 2 * own.gap + 1)
         own.gap += max(GAP_RATE, 1 / count) * (gap - own.gap)
@@ -148,7 +156,10 @@ def _learn(
                 size = min(size, LARGEST_ERROR * own.scale[e])
             for k in range(len(RATES)):
                 own.errors[e, k] += max(RATES[k], 1 / count) * (size - own.errors[e, k])
-    autoregression.shift(regression.x, change)
+    if reverts:
+        autoregression.take_spike(regression, change, value - own.mean, limit)
+    else:
+        autoregression.take_step(regression, change, limit)
     own.count, own.age, own.last = count + 1, 0, value
     own.not_positive += value <= 0
     own.mean += max(MEAN_RATE, 1 / own.count) * (value - own.mean)

@@ -5,6 +5,7 @@ from scipy import stats
 
 from estimators.calibration import LEVELS
 from estimators.combination import Blend, Experts, autoregression
+from estimators.combination.expert_kernels import AR
 from estimators.scoring.losses import pinball
 
 NORMAL = np.r_[0, stats.norm.ppf(LEVELS)]
@@ -103,6 +104,30 @@ def test_a_series_is_forecast_from_the_panel_that_leads_it():
     values[:, :1] = np.roll(common, 1) + 0.3 * noise(series=1, seed=2)
     errors = blended(values).forecasts[200:-1, 0, 0, 0] - values[201:, 0]
     assert errors.std() < 0.7 * values[:, 0].std()
+
+
+@pytest.mark.parametrize("shock", [[-60], [-40, 30]], ids=["spike", "collapse and recovery"])
+def test_an_outlier_does_not_come_back_through_the_lags(shock):
+    values = noise(215, 40)
+    values[200 : 200 + len(shock)] += np.c_[shock]
+    said = Experts(40, 3).run(values).forecasts[..., AR]
+    # The right forecast of noise is 0. Lags that kept the shock would say ten times the usual.
+    assert np.abs(said[203:]).mean() < 2 * np.abs(said[150:200]).mean()
+
+
+def test_a_jump_of_a_random_walk_is_believed_and_does_not_come_back_through_the_lags():
+    values = noise(215, 40).cumsum(axis=0)
+    values[200:] += 200
+    said = Experts(40, 1).run(values).forecasts[..., 0, AR]
+    # The right forecast is the last value. Lags that kept the jump would swing by 5% of it.
+    assert np.abs(said - values)[200:].mean() < 0.03 * 200
+    assert (said - values)[202:].std(axis=0).mean() < 0.02 * 200
+
+
+def test_a_large_move_that_comes_every_year_is_mostly_forecast():
+    values = noise(480) + 10 * (np.arange(480) % 12 == 11)[:, None]
+    said = Experts(8, 1).run(values).forecasts[..., 0, AR]
+    assert said[358::12].mean() > 6
 
 
 def test_units_do_not_matter():
