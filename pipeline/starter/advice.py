@@ -16,6 +16,7 @@ from pipeline.starter.kinds import (
     is_named_rate,
     moves_like_rate,
     wanders,
+    without_spikes,
 )
 
 _LARGE_PANEL = 10
@@ -39,6 +40,7 @@ class Advice:
 def advise(
     rows: pd.DataFrame, every: str, codes: Mapping[str, int], groups: Mapping[str, Sequence[str]]
 ) -> list[Advice]:
+    nonpositive, rows = (rows <= 0).sum(), without_spikes(rows)
     columns = {str(name): column.dropna() for name, column in rows.items()}
     rates = _rates(columns)
     wandering = {name for name, values in columns.items() if wanders(values)}
@@ -49,7 +51,7 @@ def advise(
     how = "the file's own FRED transform codes" if codes else "differences of those that wander"
     how = f", made steady by {how}" if codes or wandering else ", which are steady as they are"
     prices = [] if codes else _prices(rows.drop(columns=list(rates)), every, wandering)
-    advice = _for_prices(rows[prices]) if prices else []
+    advice = _for_prices(rows[prices], int(nonpositive[prices].sum())) if prices else []
     known = {group: [name for name in own if name in columns] for group, own in groups.items()}
     if known := {group: own for group, own in known.items() if own}:
         why = f"A factor common to all series and one for each group{how}."
@@ -108,8 +110,9 @@ def _prices(rows: pd.DataFrame, every: str, wandering: set[str]) -> list[str]:
     ]
 
 
-def _for_prices(rows: pd.DataFrame) -> list[Advice]:
-    names, lost = list(map(str, rows)), int((rows <= 0).sum(axis=None))
+def _for_prices(rows: pd.DataFrame, lost: int) -> list[Advice]:
+    """`lost` counts the prices that have no log, bad ticks included."""
+    names = list(map(str, rows))
     positive, rows = lost <= rows.count().sum() / 1000, rows.where(rows > 0)
     wide = positive and (rows.max() / rows.min()).median() >= _WIDE_RANGE
     why = "These look like prices, so this monitor watches them for a common bubble."

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import median_filter
 
 from connectors.files.words import fold
 
@@ -15,6 +16,22 @@ _RATE = re.compile(
 _EXCHANGE = re.compile(r"exchange|\bfx\b|change|cambio")
 HIGHEST_RATE = 25
 """In per cent."""
+_SPIKE = 10
+"""Times the step that nine in ten stay under. For normal steps, 16 standard deviations."""
+
+
+def without_spikes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Blanks values far from the median of the five around them.
+
+    One slipped decimal point outweighs a series' whole variance, and makes a price look like noise.
+    """
+    table = rows.to_numpy(dtype=float, copy=True)
+    for column in table.T:
+        values = column[known := np.flatnonzero(~np.isnan(column))]
+        if len(values) > 20 and (large := np.quantile(np.abs(np.diff(values)), 0.9)):
+            distances = np.abs(values - median_filter(values, size=5, mode="mirror"))
+            column[known[distances > _SPIKE * large]] = np.nan
+    return pd.DataFrame(table, rows.index, rows.columns)
 
 
 def wanders(values: pd.Series) -> bool:

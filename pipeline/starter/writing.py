@@ -19,6 +19,7 @@ from pipeline.config.spans import DAY, Span
 from pipeline.monitor import MAX_SERIES
 from pipeline.starter.advice import Advice, advise
 from pipeline.starter.columns import by_name, by_numbers
+from pipeline.starter.kinds import without_spikes
 from pipeline.starter.market import Market, find_market
 from pipeline.starter.survey import Survey
 
@@ -38,7 +39,7 @@ def starter_config(
         raise InputError("no series has values at two past times, so there is no clock to find")
     every = survey.clock()
     rows = survey.rows(every)
-    rows = rows[by_numbers(rows)]
+    rows = rows[by_numbers(without_spikes(rows))]
     data = [file for file in inputs if file not in recording.group_files]
     stem = re.sub(r"[^a-z0-9]+", "-", Path(data[0]).name.split(".")[0].lower())
     name = stem[:40].strip("-") or "comove"

@@ -60,6 +60,16 @@ def test_real_files_get_their_clock_and_model(reference, file, monitor, every, c
     assert (settings.every, len(settings.series)) == (every, count)
 
 
+@pytest.mark.parametrize("factor", [100, 0.01, 0])
+@pytest.mark.parametrize("rows", [[0], [300], [300, 301], [599]])
+def test_a_bad_tick_does_not_change_the_model_or_its_transform(monitors, rows, factor):
+    prices = walks("abc", "B", rows=600, step=0.01)
+    prices.iloc[rows, :] *= factor
+    [monitor] = monitors(prices).values()
+    assert (monitor.model.kind, monitor.transform) == ("common-bubble", "level")
+    assert monitor.series == ["a", "b", "c"]
+
+
 def test_fred_codes_and_groups_become_the_config(reference):
     data = reference / "macro/fred-md-2022-04.csv"
     monitor = config_for(data, reference / "macro/fred-md-groups.csv").monitors["groups"]
