@@ -62,7 +62,7 @@ class Extraction:
             if self._strays.ended:
                 break
         self._strays.report()
-        self._values.report()
+        self._values.report(filled={number % len(self.plan.values) for number in self._seen})
 
     def _ticks(self, block: Block) -> Columns:
         plan = self.plan
@@ -91,10 +91,7 @@ class Extraction:
         bad = [*reasons.items(), *bad_cells]
         present = ~np.isnan(values) & good[:, None]
         nameless = np.flatnonzero((keys < 0) & present.any(axis=1))
-        bad += [
-            (row, "the name of its series is empty, or is not plain text")
-            for row in nameless.tolist()
-        ]
+        bad += [(row, self._why_nameless(block.row(row))) for row in nameless.tolist()]
         present[nameless] = False
         shown, text = -1, ""
         for row, reason in sorted(bad, key=lambda pair: pair[0]):
@@ -155,6 +152,14 @@ class Extraction:
                 f"{option('series_column')} and {option('value_column')}"
             )
         return np.array(numbered, np.int64)[lines]
+
+    def _why_nameless(self, cells: list[str]) -> str:
+        name = ".".join(words.clean_name(cells[i]) for i in self.plan.keys if i < len(cells))
+        if "\ufffd" in name:
+            return f"the series name {name[:80]!r} has a byte that is not in the file's encoding"
+        if words.is_spoilt(name):
+            return f"the series name {name[:80]!r} has a control character"
+        return "the series name is empty"
 
     def _reject(self, line: int, reason: str, text: str) -> None:
         where = self._table.where(line)

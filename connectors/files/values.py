@@ -53,7 +53,19 @@ class Values:
             if self._texts[text] < _A_MARK
         ]
 
-    def report(self) -> None:
+    def report(self, filled: set[int]) -> None:
+        """`filled` holds the places, among the plan's columns, of those that gave a tick."""
+        titles = self._plan.header.titles
+        empty = [
+            repr(name)
+            for place, (index, name) in enumerate(self._plan.values.items())
+            if place not in filled and index not in self._text and any(titles[index : index + 1])
+        ]
+        if empty and not self._plan.vintages:
+            more = f" and {len(empty) - 12:,} more" if len(empty) > 12 else ""
+            self._notes.append(
+                f"{self._table.name}: skipped {', '.join(empty[:12])}{more} (no values)"
+            )
         if marks := [f"{text!r} ({n:,})" for text, n in self._texts.items() if n >= _A_MARK]:
             self._notes.append(
                 f"{self._table.name}: skipped cells that say {', '.join(marks[:12])} in place of a "

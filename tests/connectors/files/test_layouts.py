@@ -166,6 +166,27 @@ def test_text_columns_are_skipped_with_a_note(read):
     assert "'analyst' (not numbers)" in found.notes
 
 
+def test_an_empty_column_gets_a_note_unless_it_has_no_name(read):
+    found = read("date,a,delisted,b,\n2024-01-02,1.5,,10,\n2024-01-03,2.5,NA,20,\n")
+    assert found.ticks == ticks()
+    assert found.notes.endswith("data.csv: skipped 'delisted' (no values)")
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [
+        (b"", "the series name is empty"),
+        (b"\x1b[1ma", "the series name '\\x1b[1ma' has a control character"),
+        (b"\xe9a", "the series name '\ufffda' has a byte that is not in the file's encoding"),
+    ],
+)
+def test_an_unusable_series_name_is_rejected_with_its_cause(read, name, reason):
+    good = "time,series,value\n2024-01-02,é,1\n2024-01-03,é,2\n".encode()
+    found = read(good + b"2024-01-04," + name + b",3\n")
+    assert found.values == [1, 2]
+    assert [reject.reason for reject in found.rejects] == [reason]
+
+
 @pytest.mark.parametrize(
     "line", ["Total,4,30", "2024-01-04,1,234.5,7", "2024-01-04,7", "2024-01-04;1;2", "soon,1,2"]
 )
