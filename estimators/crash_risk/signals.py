@@ -12,6 +12,7 @@ from estimators.core.compiled import Array
 from estimators.core.signals import DeferredSignal, Level, Signal
 from estimators.crash_risk.formula import HORIZON, LEVEL, RISE, RISK, VOLATILITY
 from estimators.crash_risk.levels import ALERT, BURST, CRASH_RISK, HOLD, WATCH
+from estimators.months import MONTH_NAMES
 
 PANEL = "*"
 """The subject of a signal that speaks for many series."""
@@ -19,10 +20,6 @@ PANEL = "*"
 MOST_NAMED = 3
 _KINDS = {CRASH_RISK: "crash-risk", BURST: "burst"}
 _LEVELS: dict[int, Level] = {WATCH: "watch", ALERT: "alert"}
-_MONTHS = (
-    *("January", "February", "March", "April", "May", "June", "July"),
-    *("August", "September", "October", "November", "December"),
-)
 
 
 @dataclass(frozen=True)
@@ -127,7 +124,7 @@ def _change(start: float, end: float) -> float:
 
 
 def _name(month: int) -> str:
-    return f"{_MONTHS[month % 12]} {1970 + month // 12}"
+    return f"{MONTH_NAMES[month % 12]} {1970 + month // 12}"
 
 
 def _end(month: int) -> str:

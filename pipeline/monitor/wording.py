@@ -3,14 +3,10 @@
 from zoneinfo import ZoneInfo
 
 from connectors.ticks import SECOND, moment
+from estimators.months import MONTH_NAMES
 from pipeline.config.spans import DAY, Span
 from pipeline.monitor.rows.clock import Clock
 
-_MONTHS = (
-    *("January", "February", "March", "April", "May", "June", "July"),
-    *("August", "September", "October", "November", "December"),
-)
-"""Spelt out, because `strftime` follows the locale, and results must not."""
 _UNITS = {
     "year": Span(months=12).nominal,
     "month": Span(months=1).nominal,
@@ -28,7 +24,7 @@ def date_in_words(time: int, clock: Clock) -> str:
     ['September 2001', '9 September 2001', '01:46 on 9 September 2001']
     """
     local = moment(time).astimezone(ZoneInfo(clock.zone))
-    words = f"{_MONTHS[local.month - 1]} {local.year}"
+    words = f"{MONTH_NAMES[local.month - 1]} {local.year}"
     if not clock.span.months:
         words = f"{local.day} {words}"
     if clock.span.nominal < DAY:
