@@ -1,10 +1,10 @@
 """Reads committed records outside any consumer group."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from kafka import TopicPartition, errors
+from kafka import KafkaConsumer, TopicPartition, errors
 
 from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.member import COMMIT_SECONDS, high_watermarks
@@ -15,32 +15,46 @@ def read_to_end(
     partitions: list[TopicPartition],
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[Any]:
-    """All records written so far, once the transactions that are now open have ended.
-
-    It goes by position and not by records, since a partition may end in a transaction marker.
-    `progress` is told the share that is read, after each poll.
-    """
+    """All records written so far, once the transactions that are now open have ended."""
     if not partitions:
         return
     ends = high_watermarks(cluster, partitions)
     with using(cluster.consumer(fetch_max_wait_ms=100)) as consumer:
         consumer.assign(partitions)
-        positions, moved = consumer.beginning_offsets(partitions), time.monotonic()
-        for partition, first in positions.items():
-            consumer.seek(partition, first)
-        total = sum(ends.values()) - sum(positions.values())
-        while any(positions[partition] < end for partition, end in ends.items()):
-            for records in consumer.poll(timeout_ms=50).values():
-                yield from records
-            now = {p: consumer.position(p, timeout_ms=1000) or positions[p] for p in partitions}
-            if now != positions:
-                positions, moved = now, time.monotonic()
-            elif time.monotonic() - moved > 2 * COMMIT_SECONDS:
-                raise errors.KafkaTimeoutError(f"reading {partitions[0].topic} makes no progress")
-            if progress:
-                progress(
-                    1 - sum(max(0, ends[p] - at) for p, at in positions.items()) / max(1, total)
-                )
+        yield from read_between(consumer, consumer.beginning_offsets(partitions), ends, progress)
+
+
+def read_between(
+    consumer: KafkaConsumer,
+    starts: Mapping[TopicPartition, int],
+    ends: Mapping[TopicPartition, int],
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[Any]:
+    """Records of assigned partitions, up to `ends` and as far beyond as the last poll reaches.
+
+    It goes by position and not by records, since a partition may end in a transaction marker.
+    `progress` is told the share that is read, after each poll.
+    """
+    for partition, start in starts.items():
+        consumer.seek(partition, start)
+    positions, moved = starts, time.monotonic()
+    total = left = _left(positions, ends)
+    while left:
+        for records in consumer.poll(timeout_ms=50).values():
+            yield from records
+        positions = {p: consumer.position(p, timeout_ms=1000) or at for p, at in positions.items()}
+        before, left = left, _left(positions, ends)
+        if left != before:
+            moved = time.monotonic()
+        elif time.monotonic() - moved > 2 * COMMIT_SECONDS:
+            stuck = next(p for p, at in positions.items() if at < ends[p])
+            raise errors.KafkaTimeoutError(f"reading {stuck.topic} makes no progress")
+        if progress:
+            progress(1 - left / total)
+
+
+def _left(positions: Mapping[TopicPartition, int], ends: Mapping[TopicPartition, int]) -> int:
+    return sum(max(0, ends[partition] - at) for partition, at in positions.items())
 
 
 def follow(

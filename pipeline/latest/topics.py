@@ -5,13 +5,13 @@ and so may the opening of an episode. Those come from the monitors' stored state
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import msgspec
-from kafka import KafkaConsumer, TopicPartition, errors
+from kafka import KafkaConsumer, errors
 
 from connectors.blocks import to_messages
 from connectors.kafka.cluster import Cluster, using
+from connectors.kafka.reading import read_between
 from connectors.kafka.state import read_state
 from connectors.kafka.topics import STATE, partitions_of
 from connectors.stored import by_monitor
@@ -23,7 +23,6 @@ TAIL, TAIL_PER_MONITOR = 200, 4
 """Offsets that are read at the end of each partition."""
 ALERTS_TAIL = 20_000
 """The first release stored no words with an open episode, and alerts are small."""
-MOST_POLLS = 300
 
 
 def load(latest: LatestResults, config: Config, cluster: Cluster, consumer: KafkaConsumer) -> None:
@@ -36,12 +35,11 @@ def load(latest: LatestResults, config: Config, cluster: Cluster, consumer: Kafk
     latest.start_over()
     # The state is read after these ends, so whatever it lacks comes after them too.
     firsts, ends = consumer.beginning_offsets(parts), consumer.end_offsets(parts)
-    for part in parts:
-        tail = TAIL + TAIL_PER_MONITOR * len(config.monitors)
-        reach = ALERTS_TAIL if outputs[part.topic] == "alerts" else tail
-        consumer.seek(part, max(firsts[part], ends[part] - reach))
+    tail = TAIL + TAIL_PER_MONITOR * len(config.monitors)
+    reach = {part: ALERTS_TAIL if outputs[part.topic] == "alerts" else tail for part in parts}
+    starts = {part: max(firsts[part], ends[part] - reach[part]) for part in parts}
     events: dict[str, bytes] = {}
-    for record in _until(consumer, ends):
+    for record in read_between(consumer, starts, ends):
         if (output := outputs[record.topic]) != "alerts":
             latest.add(output, record.value)
         elif (heading := heading_of(record.value)) and heading.state != "closed":
@@ -66,16 +64,6 @@ def stored_monitors(
         for name, own in by_monitor(stored).items():
             if name in config.monitors and "head" in own:
                 yield name, own
-
-
-def _until(consumer: KafkaConsumer, ends: dict[TopicPartition, int]) -> Iterator[Any]:
-    """It goes by position, since a partition may end in a transaction marker."""
-    for _ in range(MOST_POLLS):
-        if all((consumer.position(p, timeout_ms=1000) or 0) >= end for p, end in ends.items()):
-            return
-        for records in consumer.poll(timeout_ms=100).values():
-            yield from records
-    raise errors.KafkaTimeoutError("the ends of the output topics could not be read")
 
 
 def latest_of(config: Config, cluster: Cluster, output: str) -> list[bytes]:
