@@ -14,15 +14,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
-from kafka import KafkaConsumer, TopicPartition, errors
+from kafka import TopicPartition, errors
 
 from connectors import webhooks
 from connectors.kafka.cluster import Cluster, using
 from connectors.kafka.failures import is_refusal
-from connectors.kafka.member import GROUP_OPTIONS, Listener, to_commit
-from connectors.kafka.topics import partitions_of
+from connectors.kafka.member import GROUP_OPTIONS, Listener
+from connectors.kafka.workarounds import Consumer
 from connectors.messages import Alert
 from pipeline.live.health import Health
+from pipeline.live.webhook_offsets import TIMEOUT_MS, WebhookOffsets
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ def pause_after(failures: int, retry_after: float) -> float:
 class _Share:
     """This process's partitions, and where it stands with them."""
 
+    offsets: WebhookOffsets
     sent: dict[TopicPartition, int] = field(default_factory=dict)
     """The committed offsets."""
     queue: deque[Any] = field(default_factory=deque)
@@ -72,12 +74,7 @@ class Notifier:
     def enrol(self) -> None:
         """A new webhook starts with the next alert, and is not sent the past."""
         with using(self._cluster.consumer(group_id=self._group)) as consumer:
-            partitions = partitions_of(consumer, [self._topic])
-            if all(consumer.committed(part, timeout_ms=15_000) is None for part in partitions):
-                ends = consumer.end_offsets(partitions)
-                # Refused if another process was first, and has joined the group.
-                with suppress(errors.CommitFailedError, errors.UnknownMemberIdError):
-                    _commit(consumer, ends)
+            WebhookOffsets(self._cluster, self._name, consumer).enrol()
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -85,7 +82,11 @@ class Notifier:
                 stop.wait(0.1)
                 continue
             try:
-                consumer = self._cluster.consumer(group_id=self._group, **GROUP_OPTIONS)
+                consumer = self._cluster.consumer(
+                    group_id=self._group,
+                    auto_offset_reset="none",  # alerts that expire unsent must not go unnoticed
+                    **GROUP_OPTIONS,
+                )
                 with using(consumer):
                     self._serve(consumer, stop)
             except errors.KafkaError as error:
@@ -97,31 +98,39 @@ class Notifier:
     def _standing_by(self) -> bool:
         return self._admitted is not None and not self._admitted.is_set()
 
-    def _serve(self, consumer: KafkaConsumer, stop: threading.Event) -> None:
-        listener, share = Listener(), _Share()
+    def _serve(self, consumer: Consumer, stop: threading.Event) -> None:
+        listener, share = Listener(), _Share(WebhookOffsets(self._cluster, self._name, consumer))
         consumer.subscribe([self._topic], listener=listener)
         while not (stop.is_set() or self._standing_by()):
             ready = (share.queue or share.resending) and time.monotonic() >= self._next_try
-            records = consumer.poll(timeout_ms=0 if ready else 250)
+            try:
+                records = consumer.poll(timeout_ms=0 if ready else 250)
+            except (errors.NoOffsetForPartitionError, errors.OffsetOutOfRangeError):
+                if listener.assigned is None:
+                    raise
             if listener.assigned is not None:
                 partitions, listener.assigned = listener.assigned, None
                 share = self._take_over(consumer, partitions)
             elif listener.settled:
+                share.offsets.check_topic()
                 share.queue.extend(record for batch in records.values() for record in batch)
-                self._drain(consumer, share)
+                self._drain(share)
                 (consumer.pause if share.queue else consumer.resume)(*share.sent)
                 if not share.queue and not records:
                     self._caught_up(consumer, share)
+                share.offsets.note()
 
-    def _take_over(self, consumer: KafkaConsumer, partitions: list[TopicPartition]) -> _Share:
+    def _take_over(self, consumer: Consumer, partitions: list[TopicPartition]) -> _Share:
         """A partition that stays with us keeps its position, which may be past unsent alerts."""
-        sent = {part: consumer.committed(part, timeout_ms=15_000) or 0 for part in partitions}
-        for part, offset in sent.items():
-            # Only the whole topic tells which episodes are open. A deleted offset means its start.
-            consumer.seek(part, 0 if self._resends else offset)
-        return _Share(sent)
+        offsets = WebhookOffsets(self._cluster, self._name, consumer)
+        sent = offsets.resume(partitions)
+        # Only the whole topic tells which episodes are open.
+        starts = consumer.beginning_offsets(partitions) if self._resends and partitions else sent
+        for part, offset in starts.items():
+            consumer.seek(part, offset)
+        return _Share(offsets, sent)
 
-    def _drain(self, consumer: KafkaConsumer, share: _Share) -> None:
+    def _drain(self, share: _Share) -> None:
         """Deal with records for at most about a second, so that the group keeps hearing from us."""
         until = time.monotonic() + 1
         while share.queue and time.monotonic() < until:
@@ -132,18 +141,22 @@ class Notifier:
                 if alert and not self._try(alert):
                     return
                 share.sent[part] = record.offset + 1
-                _commit(consumer, {part: record.offset + 1})
+                share.offsets.commit({part: record.offset + 1})
             share.queue.popleft()
             if alert and alert.state == "closed":
                 share.firing.pop(alert.id, None)
             elif alert and self._resends:
                 share.firing[alert.id] = alert
 
-    def _caught_up(self, consumer: KafkaConsumer, share: _Share) -> None:
+    def _caught_up(self, consumer: Consumer, share: _Share) -> None:
         now = time.time_ns()
         ends = consumer.end_offsets(list(share.sent)) if share.sent else {}
-        if any((consumer.position(p, timeout_ms=15_000) or 0) < end for p, end in ends.items()):
+        if any((consumer.position(p, timeout_ms=TIMEOUT_MS) or 0) < end for p, end in ends.items()):
             return
+        # Past the transaction markers too, or else their expiry would look like a loss.
+        if moved := {part: end for part, end in ends.items() if end > share.sent[part]}:
+            share.offsets.commit(moved)
+            share.sent |= moved
         if not share.resending and time.monotonic() >= share.next_resend:
             share.resending = list(share.firing)
             share.next_resend = time.monotonic() + RESEND_SECONDS
@@ -179,7 +192,3 @@ class Notifier:
             log.info("Webhook %s takes alerts again", self._name)
         self._failures = 0
         return True
-
-
-def _commit(consumer: KafkaConsumer, offsets: dict[TopicPartition, int]) -> None:
-    consumer.commit(to_commit(offsets), timeout_ms=15_000)

@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from contextlib import contextmanager
 
 import msgspec
@@ -9,6 +10,8 @@ import pytest
 from kafka import TopicPartition
 
 from connectors.kafka.cluster import Cluster, using
+from connectors.kafka.member import to_commit
+from connectors.kafka.reading import read_to_end
 from connectors.kafka.settings import KafkaSettings
 from connectors.webhooks import Webhook
 from pipeline.live.health import Health
@@ -24,7 +27,8 @@ def cluster(broker, request):
     name = request.node.name[:60]
     cluster = Cluster(KafkaSettings(servers=broker.servers), name)
     with using(cluster.admin()) as admin:
-        admin.create_topics({f"{name}.alerts": {"num_partitions": 2}}, wait_for_metadata=True)
+        topics = {f"{name}.{end}": {"num_partitions": 2} for end in ("alerts", "state", "rejects")}
+        admin.create_topics(topics, wait_for_metadata=True)
     return cluster
 
 
@@ -118,6 +122,82 @@ def test_a_rebalance_while_the_endpoint_is_down_loses_nothing(cluster, monkeypat
                     write(cluster, alert(id=f"late{partition}"), partition=partition)
                     ids = ids_until(endpoint, f"late{partition}")
     assert sorted(ids) == ["early0", "early1", "late0", "late1"]
+
+
+def forget_offsets(cluster):
+    """What expiry does: the broker deletes the group."""
+    group = cluster.topic("webhook.desk")
+    with using(cluster.admin()) as admin:
+        wait_for(lambda: admin.delete_groups([group])[group] == "OK")
+
+
+def losses(cluster):
+    parts = [TopicPartition(cluster.topic("rejects"), number) for number in (0, 1)]
+    return [json.loads(record.value)["reason"] for record in read_to_end(cluster, parts)]
+
+
+def test_unsent_alerts_outlast_the_groups_offsets(cluster):
+    write(cluster, alert(id="past"))
+    with Endpoint() as endpoint:
+        Notifier(cluster, "desk", Webhook(url=endpoint.url), Health()).enrol()
+        write(cluster, alert(id="before it ever ran"))
+        forget_offsets(cluster)
+        with notifying(cluster, endpoint) as (notifier, _):
+            wait_for(lambda: notifier.finished_at)
+        write(cluster, alert(id="unsent"))
+        forget_offsets(cluster)
+        with notifying(cluster, endpoint):
+            write(cluster, alert(id="new"))
+            assert ids_until(endpoint, "new") == ["before it ever ran", "unsent", "new"]
+    assert not losses(cluster)
+
+
+def test_a_webhook_of_the_first_release_keeps_its_place_and_then_outlasts_its_offsets(cluster):
+    write(cluster, alert(id="sent"), alert(id="unsent"))
+    with using(cluster.consumer(group_id=cluster.topic("webhook.desk"))) as consumer:
+        consumer.commit(to_commit({TopicPartition(cluster.topic("alerts"), 0): 1}))
+    with Endpoint(status=503) as endpoint, notifying(cluster, endpoint) as (_, health):
+        wait_for(lambda: health.webhook_failures)
+    forget_offsets(cluster)
+    with Endpoint() as endpoint, notifying(cluster, endpoint):
+        assert ids_until(endpoint, "unsent") == ["unsent"]
+
+
+def test_alerts_that_kafka_deleted_unsent_are_reported_and_sent_ones_are_not(cluster):
+    part = TopicPartition(cluster.topic("alerts"), 0)
+    with Endpoint() as endpoint, using(cluster.admin()) as admin:
+        with (
+            notifying(cluster, endpoint) as (notifier, _),
+            using(cluster.producer(transactional_id=cluster.name)) as producer,
+        ):
+            producer.init_transactions()
+            producer.begin_transaction()
+            write(cluster, alert(id="sent"), producer=producer)
+            producer.commit_transaction()  # its marker is offset 1
+            ids_until(endpoint, "sent")
+            since = time.time_ns()
+            wait_for(lambda: (notifier.finished_at or 0) > since)
+        write(cluster, alert(id="lost"), alert(id="kept"))
+        admin.delete_records({part: 3})
+        with notifying(cluster, endpoint):
+            assert ids_until(endpoint, "kept") == ["sent", "kept"]
+    assert losses(cluster) == ["webhook desk may have missed alerts: offsets 2 to 2 were deleted"]
+
+
+def test_a_topic_that_is_made_again_is_sent_from_its_start(cluster):
+    topic = cluster.topic("alerts")
+    write(cluster, alert(id="past"))
+    with Endpoint() as endpoint, using(cluster.admin()) as admin:
+        Notifier(cluster, "desk", Webhook(url=endpoint.url), Health()).enrol()
+        admin.delete_topics([topic])
+        wait_for(lambda: topic not in admin.list_topics())
+        admin.create_topics({topic: {"num_partitions": 1}}, wait_for_metadata=True)
+        write(cluster, alert(id="first"), alert(id="second"))
+        with notifying(cluster, endpoint):
+            assert ids_until(endpoint, "second") == ["first", "second"]
+    assert losses(cluster) == [
+        "webhook desk may have missed alerts: the topic was made again or cut short"
+    ]
 
 
 def test_alertmanager_is_reminded_of_open_episodes_after_a_restart(cluster, monkeypatch):
