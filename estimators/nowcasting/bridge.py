@@ -11,6 +11,8 @@ LEAD_IN = 3
 PENALTIES = 10.0 ** np.arange(-2, 1.6, 0.25)
 HALF_LIFE, ERROR_HALF_LIFE = 120.0, 20.0
 """In periods, of the weight that the past has in the fit and in the size of the errors."""
+EXTRAPOLATION_ERROR = 0.5
+"""The error to expect, as a share of what indicators add by lying beyond the range of the fit."""
 
 
 class Bridge:
@@ -60,9 +62,14 @@ class Bridge:
     def sizes(self, fast: Array, pending: int) -> Array:
         """The mean absolute error to expect of the nowcasts of the last `pending` periods.
 
-        It is that of past periods' nowcasts, had the same values of theirs been missing.
+        It is that of past periods' nowcasts, had the same values of theirs been missing. Those
+        say nothing of indicators beyond `LARGEST`, which the fit never saw, so these add to it.
         """
-        known, parts = np.isfinite(self._indicators.scaled(fast)), self._indicators.parts
+        window, parts = self._indicators.scaled(fast), self._indicators.parts
+        known, beyond = np.isfinite(window), np.zeros(window.shape)
+        if (np.abs(window) > LARGEST).any():
+            filled = self._indicators.fill(window[np.newaxis], known)[0]
+            beyond = filled - np.clip(filled, -LARGEST, LARGEST)
         cases, errors = self._cases[-60:], self._errors[-60:]
         weights = 0.5 ** ((cases[-1] - cases) / ERROR_HALF_LIFE)
         sizes = [0.0]
@@ -71,7 +78,9 @@ class Bridge:
             missed = true - self._indicators.fill(true, known[: (period + 1) * parts])
             own = np.abs(errors + (self._slopes * missed[:, -2 * parts :]).sum(axis=(1, 2)))
             carried = (self._lag + self._scaler.wanders) * sizes[-1]
-            sizes.append(np.hypot(weights @ own / (weights.sum() - 1), carried))
+            pair = beyond[(period - 1) * parts : (period + 1) * parts]
+            usual = np.hypot(weights @ own / (weights.sum() - 1), carried)
+            sizes.append(np.hypot(usual, EXTRAPOLATION_ERROR * (self._slopes * pair).sum()))
         return np.array(sizes[1:]) * self._scaler.spread
 
     def _windows(self, periods: np.ndarray, rows: int) -> Array:

@@ -54,6 +54,20 @@ def test_indicators_that_tell_nothing_do_no_harm(fill):
     assert size == pytest.approx(0.8, rel=0.3)
 
 
+def test_a_nowcast_from_indicators_far_beyond_the_fit_is_not_sure_of_itself():
+    growth, indicators = economy()
+    fast, slow = indicators.reshape(QUARTERS, 3, -1), growth[2::3]
+    bridge = Bridge(slow[:FITTED], Indicators(fast[:FITTED]))
+    window = fast[FITTED - LEAD_IN : FITTED + 1].copy()
+    sizes = []
+    for collapse in (0, -4, -45):
+        window[-1, -1] = collapse
+        sizes.append(bridge.sizes(window, 1)[0])
+    assert sizes[0] == sizes[1] < 0.1
+    # The slow value moves one for one, and 40 of those 45 lie beyond five standard deviations.
+    assert sizes[2] == pytest.approx(40 / 2, rel=0.05)
+
+
 def test_a_constant_is_its_own_nowcast():
     errors, size = errors_and_size(np.full(QUARTERS, 2.5), economy()[1], 2)
     assert not errors.any()
