@@ -48,7 +48,7 @@ class Blocks(Protocol):
 
 def compare(
     names: Sequence[str], values: Array, model: Predictions, counted: np.ndarray
-) -> Iterator[Score]:
+) -> list[Score]:
     """Score the forecasts of the rows of `values` (row by series) that are `counted`."""
     first = int(np.isfinite(model.quantiles).any(axis=(0, 2, 3)).argmax())
     comparison = Comparison(names, model.mean.shape[1], first, [])
@@ -78,7 +78,7 @@ class Comparison:
         self._names, self._differences, self._are_prices = names, differences, are_prices
         self._baselines = BaselineForecaster(horizon, len(names), first)
         self._recalibration = Recalibration(horizon, 2 * len(names))
-        self._pending = Pending()
+        self._pending, self._rows = Pending(), 0
         self._gains, self._splits = np.ones(len(names)), np.zeros(len(names))
         self._totals = np.zeros((horizon, len(names), 3, len(MEASURES)))
         """By horizon, series, forecaster and measure."""
@@ -113,28 +113,31 @@ class Comparison:
         differences = differences_of(losses)
         differences[:, :, unknown] = np.nan
         self._differences.append(differences.transpose(3, 4, 0, 1, 2))
+        self._rows += len(values)
 
-    def scores(self) -> Iterator[Score]:
+    def scores(self) -> list[Score]:
         """Each series', and then those of all series together."""
-        together: list[Score] = []
-        for step, by_series in enumerate(self._totals):
-            # Series move together, so the test gets one sum for each row and not for each cell.
-            pooled_totals, pooled, counts = 0.0, 0.0, 0
-            for column, (name, totals) in enumerate(zip(self._names, by_series, strict=True)):
-                own = np.concatenate([block[step, column] for block in self._differences], axis=-1)
-                known = ~np.isnan(own[0, 0])
-                if not (outcomes := int(known.sum())):
-                    continue
-                yield from scores(name, step + 1, outcomes, totals, own.compress(known, axis=-1))
-                units = np.ones(len(MEASURES))
-                units[_WITH_UNITS] = totals[_RANDOM_WALK, _WITH_UNITS] / outcomes
-                if units.all():  # a series that never moved has no relative loss
-                    pooled_totals += totals / units
-                    pooled += np.where(known, own, 0) / units[: len(LOSSES), np.newaxis]
-                    counts += known
-            if outcomes := int(np.sum(counts)):
-                together += scores(None, step + 1, outcomes, pooled_totals, pooled[..., counts > 0])
-        yield from together
+        found = (score for step in range(len(self._totals)) for score in self._at(step))
+        return sorted(found, key=lambda score: score.series is None)
+
+    def _at(self, step: int) -> Iterator[Score]:
+        """Series move together, so their joint test gets one sum for each row."""
+        pooled, counts = np.zeros((2, len(LOSSES), self._rows)), np.zeros(self._rows, np.int64)
+        pooled_totals = np.zeros(self._totals.shape[2:])
+        for column, (name, totals) in enumerate(zip(self._names, self._totals[step], strict=True)):
+            own = np.concatenate([block[step, column] for block in self._differences], axis=-1)
+            known = ~np.isnan(own[0, 0])
+            if not (outcomes := int(known.sum())):
+                continue
+            yield from scores(name, step + 1, outcomes, totals, own.compress(known, axis=-1))
+            units = np.ones(len(MEASURES))
+            units[_WITH_UNITS] = totals[_RANDOM_WALK, _WITH_UNITS] / outcomes
+            if units.all():  # a series that never moved has no relative loss
+                pooled_totals += totals / units
+                pooled += np.where(known, own, 0) / units[: len(LOSSES), np.newaxis]
+                counts += known
+        if outcomes := int(counts.sum()):
+            yield from scores(None, step + 1, outcomes, pooled_totals, pooled[..., counts > 0])
 
     def _rivals(self, values: Array) -> Array:
         """The walk's mean and two half-widths, the same of the AR, and the Brier score's band."""

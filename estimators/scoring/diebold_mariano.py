@@ -17,13 +17,17 @@ def diebold_mariano(differences: Array, horizon: int = 1) -> tuple[float, float]
     """
     count = len(differences)
     width = max(math.ceil(math.sqrt(count)), 2 * horizon)
-    if count < 3 * width or not 0 < np.ptp(differences) < math.inf:
+    if count < 3 * width:
         return math.nan, math.nan
-    scaled = differences / np.abs(differences).max()
+    least, most = differences.min(), differences.max()
+    if not 0 < most - least < math.inf:
+        return math.nan, math.nan
+    scaled = differences / max(-least, most)
+    mean, margin = scaled.mean(), np.zeros(width)
     # The mean square of moving sums is the Bartlett estimate, in one pass.
-    totals = np.pad(scaled - scaled.mean(), width).cumsum()
+    totals = np.concatenate([margin, scaled - mean, margin]).cumsum()
     variance = np.square(totals[width:] - totals[:-width]).sum() / (width * count)
     # Those weights would lose this share of the variance of sums of `horizon` independent errors.
     variance /= 1 - (horizon**2 - 1) / (3 * horizon * width)
-    statistic = float(scaled.mean() / math.sqrt(variance / count))
+    statistic = float(mean / math.sqrt(variance / count))
     return statistic, float(2 * stdtr(1.5 * count / width, -abs(statistic)))

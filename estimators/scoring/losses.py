@@ -23,8 +23,10 @@ def pinball(quantiles: Array, outcome: Array) -> Array:
 
 def probability_below(quantiles: Array, value: Array) -> Array:
     """P(outcome ≤ value), joining the quantiles by lines on normal probability paper."""
-    piece = (quantiles[1:-1] <= value).sum(axis=0)
-    low, high = np.take_along_axis(quantiles, np.stack([piece, piece + 1]), axis=0)
+    piece = (quantiles[1:-1] <= value).sum(axis=0, dtype=np.int8).astype(np.intp)
+    places = piece * piece.size + np.arange(piece.size).reshape(piece.shape)
+    flat = quantiles.ravel()  # `take_along_axis` is several times slower
+    low, high = flat[places], flat[piece.size :][places]
     with np.errstate(divide="ignore", invalid="ignore"):
         along = np.where(value == high, 1.0, (value - low) / (high - low))
     probability: Array = ndtr(_NORMAL_SCORES[piece] + along * np.diff(_NORMAL_SCORES)[piece])

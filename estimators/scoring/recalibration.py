@@ -14,6 +14,7 @@ All series take each step together, in numpy. Loading numba would cost more than
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -51,8 +52,8 @@ class Recalibration:
 
     def advance(self, said: Intervals, values: Array) -> Intervals:
         errors = np.abs(values[:, np.newaxis] - self._means.due(said.mean))
-        due = self._half_widths.due(said.half_widths).swapaxes(0, 1)
-        made = self._half_widths.made.swapaxes(0, 1)
+        due: Any = self._half_widths.due(said.half_widths).swapaxes(0, 1)
+        made: Any = self._half_widths.made.swapaxes(0, 1)
         hits = np.where(np.isnan(errors)[:, np.newaxis], 1.0, self._hit)
         scale, stretch = self._scale, self._stretch
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

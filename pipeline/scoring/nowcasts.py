@@ -18,11 +18,12 @@ from pipeline.scoring.reading import QUANTILES, Outputs
 LEADS = np.arange(7) / 6
 """In the series' own periods: for a quarterly one, 0 to 90 days in steps of 15."""
 _DAY = pd.Timedelta(days=1)
+_LONG_AGO = pd.Timestamp("1678-01-01", tz="UTC")
 
 
 def score_nowcasts(outputs: Outputs, counted: np.ndarray) -> Iterator[tuple[float, Score]]:
     """Each score comes with its days ahead of the release. Its horizon is 0."""
-    dated = [("monitor", "==", outputs.monitor), ("as_of", ">", pd.Timestamp(-(2**62), tz="UTC"))]
+    dated = [("monitor", "==", outputs.monitor), ("as_of", ">=", _LONG_AGO)]
     names, moments = set[str](), set[pd.Timestamp]()
     for batch in scan_output(outputs.folder, "forecasts", ["series", "horizon", "as_of"], dated):
         lines = batch.to_pandas()

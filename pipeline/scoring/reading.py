@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from connectors.folder.reading import scan_output
+from connectors.folder.reading import Filter, scan_output
 from estimators.core.compiled import Array
 from estimators.scoring.baselines import WINDOW
 from estimators.scoring.predictions import Predictions
@@ -36,8 +36,8 @@ class Outputs:
 
     def __init__(self, folder: Path, monitor: str, latest: int | None = None) -> None:
         self.folder, self.monitor = folder, monitor
-        own: list[Any] = [("monitor", "==", monitor)]
-        final: list[Any] = [*own, ("status", "==", "final"), ("horizon", ">", 0)]
+        own: list[Filter] = [("monitor", "==", monitor)]
+        final: list[Filter] = [*own, ("status", "==", "final"), ("horizon", ">", 0)]
         self.cut = False
         """Whether `latest` has left rows out."""
         if latest is not None:
@@ -101,16 +101,17 @@ class Outputs:
 class _Lines:
     """Some lines of an output. They are read twice: to survey them, and then in order of time."""
 
-    def __init__(self, folder: Path, output: str, filters: list[Any]) -> None:
+    def __init__(self, folder: Path, output: str, filters: list[Filter]) -> None:
         self._folder, self._output, self._filters = folder, output, filters
         self.times: list[np.ndarray] = []
         """The distinct times of each batch of the survey."""
         self._counts = [0]
         """The lines up to the end of each."""
 
-    def scan(self, columns: list[str], *filters: Any) -> Iterator[pa.RecordBatch]:
-        chosen = [*self._filters, *filters]
-        return filter(len, scan_output(self._folder, self._output, ["time", *columns], chosen))
+    def scan(self, columns: list[str], *filters: Filter) -> Iterator[pa.RecordBatch]:
+        return scan_output(
+            self._folder, self._output, ["time", *columns], [*self._filters, *filters]
+        )
 
     def survey(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
         for batch in self.scan(columns):
@@ -140,7 +141,9 @@ def _between(batch: pa.RecordBatch, first: np.datetime64, last: np.datetime64) -
 
 
 def _cells(batch: pa.RecordBatch, times: np.ndarray, names: pa.Array) -> tuple[np.ndarray, ...]:
-    return times.searchsorted(_times(batch)), _array(pc.index_in(batch["series"], names))
+    series = batch["series"]
+    places = pc.index_in(series.dictionary, names).fill_null(-1)
+    return times.searchsorted(_times(batch)), _array(places)[_array(series.indices)]
 
 
 def _values(rows: pa.RecordBatch) -> Array:

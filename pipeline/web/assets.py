@@ -16,7 +16,8 @@ def asset(name: str) -> str:
     return (files("pipeline.web") / "static" / name).read_text("utf-8")
 
 
-def document(head: str, scripts: str) -> str:
+def document(head: str) -> tuple[str, str]:
+    """What comes before the scripts, and after them."""
     before, rest = asset("index.html").split("<!-- head -->")
     between, after = rest.split("<!-- scripts -->")
-    return before + head + between + scripts + after
+    return before + head + between, after

@@ -51,7 +51,8 @@ class Page:
 
     def _index(self, request: Request) -> Response:
         scripts = "".join(f'<script src="static/{name}"></script>' for name in SCRIPTS)
-        return HTMLResponse(document(f'<link rel="stylesheet" href="static/{STYLE}">', scripts))
+        before, after = document(f'<link rel="stylesheet" href="static/{STYLE}">')
+        return HTMLResponse(before + scripts + after)
 
     def _static(self, request: Request) -> Response:
         name = request.path_params["name"]

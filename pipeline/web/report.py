@@ -55,7 +55,7 @@ def write_report(
     }
     out = out or folder / "report.html"
     try:
-        out.write_bytes(_page(content).encode())
+        out.write_bytes(_page(content))
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
     return out
@@ -80,16 +80,19 @@ def _monitor(history: History) -> View:
     }
 
 
-def _page(content: dict[str, Any]) -> str:
+def _page(content: dict[str, Any]) -> bytes:
+    """In bytes, since one wide character in Plotly would make a string four times as large."""
     # No name in the data can end its element, and the policy lets no other script run or call out.
-    data = msgspec.json.encode(content).decode().replace("<", "\\u003c")
-    scripts = [asset(name) for name in SCRIPTS]
-    digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
+    data = msgspec.json.encode(content).replace(b"<", rb"\u003c")
+    scripts = [asset(name).encode() for name in SCRIPTS]
+    digests = (base64.b64encode(hashlib.sha256(s).digest()).decode() for s in scripts)
     allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
     policy = f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src {allowed}"
-    return document(
+    before, after = document(
         f'<meta http-equiv="Content-Security-Policy" content="{html.escape(policy)}">'
-        f"<style>{asset(STYLE)}</style>",
-        f'<script type="application/json" id="report">{data}</script>'
-        + "".join(f"<script>{script}</script>" for script in scripts),
+        f"<style>{asset(STYLE)}</style>"
     )
+    pieces = [before.encode(), b'<script type="application/json" id="report">', data, b"</script>"]
+    for script in scripts:
+        pieces += [b"<script>", script, b"</script>"]
+    return b"".join([*pieces, after.encode()])

@@ -5,15 +5,12 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from connectors.errors import OperationError
+from connectors.folder.reading import scan_part
 from connectors.folder.tables import schema_of
 from connectors.messages import OUTPUTS
 from pipeline.web.board import Board
 from pipeline.web.follower import Follower
-
-BATCH_LINES = 2**15
 
 
 class Source(Follower):
@@ -74,14 +71,7 @@ def _drawn_forecasts(parts: list[Path]) -> dict[Path, pc.Expression]:
 
 
 def _read(part: Path, output: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """Columns that an earlier release did not write come as nulls."""
-    schema = schema_of(output)
-    columns = columns or [n for n in schema.names if (output, n) != ("estimates", "news")]
-    try:
-        with pq.ParquetFile(part, buffer_size=2**16, pre_buffer=False) as file:
-            stored = [name for name in columns if name in file.schema_arrow.names]
-            for batch in file.iter_batches(BATCH_LINES, columns=stored, use_threads=False):
-                absent = {n: pa.nulls(len(batch), schema.field(n).type) for n in columns}
-                yield pa.table(absent | dict(zip(batch.schema.names, batch.columns, strict=True)))
-    except (OSError, pa.ArrowException) as error:
-        raise OperationError(f"cannot read {part}: {error}") from None
+    columns = columns or [
+        n for n in schema_of(output).names if (output, n) != ("estimates", "news")
+    ]
+    return map(pa.table, scan_part(part, output, columns))

@@ -46,6 +46,7 @@ const SERIES_COLUMNS = [
   {
     title: "Last",
     style: "number",
+    hint: "The value in the last final row. A row stays open until its end plus the grace",
     value: (line) => line.last,
     cell: ({ last }) => last == null
       ? h("span.note", { title: "These rows hold changes, and no price." }, "no price")
@@ -84,6 +85,16 @@ const SERIES_COLUMNS = [
   { title: "For", style: "number.minor.note", value: (line) => line.forecast?.target, wide: true },
 ];
 
+/** Open rows may lie between the last value and its forecast, and the columns may have no room. */
+function datesOf(lines, chosen) {
+  const own = lines.find((line) => line.series === chosen);
+  const target = own?.forecast ? `, forecast for ${own.forecast.target}` : "";
+  if (own?.time) return `${chosen} as of its last final row, ${own.time}${target}`;
+  const times = [...new Set(lines.map((line) => line.time).filter(Boolean))].sort();
+  if (times.length > 1) return `As of each one's last final row, ${times[0]} to ${times.at(-1)}`;
+  return times.length ? `As of the last final row, ${times[0]}` : "";
+}
+
 class SeriesTable {
   /** A `narrow` one stands beside a chart, and scrolls. */
   constructor({ narrow }) {
@@ -99,10 +110,7 @@ class SeriesTable {
   show(change) {
     const { lines, by, sign, text, most, chosen } = Object.assign(this, change);
     this.node.hidden = !lines.length;
-    // Open rows may lie between the last value and its forecast, and there is no room for columns.
-    const own = lines.find((line) => line.series === chosen);
-    const target = own?.forecast ? `, forecast for ${own.forecast.target}` : "";
-    this.dates.textContent = own?.time ? `${chosen} as of ${own.time}${target}` : "";
+    this.dates.textContent = datesOf(lines, chosen);
     this.search.hidden = lines.length <= 12;
     const found = lines.filter((l) => `${l.series} ${l.monitor}`.toLowerCase().includes(text));
     if (by) found.sort((a, b) => compare(by.value(a), by.value(b), sign));

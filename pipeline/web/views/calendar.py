@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from connectors.ticks import Integers
 from pipeline.config.spans import DAY, Span
@@ -38,7 +39,7 @@ class Calendar:
     def axis(self, times: Integers | Sequence[int]) -> list[str]:
         """They sort as text."""
         wall = self._wall(times).astype("M8[s]" if self._unit == "s" else "M8[D]")
-        return [text.replace("T", " ") for text in wall.astype(str).tolist()]
+        return list(pa.array(wall).cast(pa.string()).to_numpy(zero_copy_only=False))
 
     def label(self, time: int, span: Span | None = None) -> str:
         """To the grain of the monitor's rows, or of a slower series' `span`."""

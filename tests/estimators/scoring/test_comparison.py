@@ -95,10 +95,8 @@ def test_scores_do_not_depend_on_how_rows_are_cut_into_blocks(seed, monkeypatch)
     mean = values[:, np.newaxis] + rng.normal(size=(200, 4, 3))
     quantiles = mean + stats.norm.ppf(LEVELS).reshape(5, 1, 1, 1)
     values[rng.random(values.shape) < [0, 0.2, 0.7]] = np.nan
-    rescaled, counted = (
-        np.where(rng.random(values.shape) < 0.02, 0.5, np.nan),
-        rng.random(200) < 0.9,
-    )
+    rescaled = np.where(rng.random(values.shape) < 0.02, 0.5, np.nan)
+    counted = rng.random(200) < 0.9
 
     def found(blocks):
         comparison = Comparison("abc", 4, 20 * seed, [])

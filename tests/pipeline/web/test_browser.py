@@ -58,6 +58,7 @@ def check_overview(page):
     names = page.locator("td.name")
     expect(names).to_have_text(SERIES)
     expect(page.locator("tr", has_text="brent")).to_contain_text("259.00")
+    expect(page.locator(".quotes > .note")).to_contain_text("As of the last final row, 20")
     page.click("th button:text-is('Last')")
     expect(names).to_have_text(SERIES[::-1])
     page.click("th button:text-is('Last')")
