@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -67,18 +68,22 @@ class Decoder:
         self._names: list[str] = []
 
     def decode(self, records: Sequence[Any], source: str) -> tuple[Ticks, list[Reject]]:
+        return self.decode_together({source: records})
+
+    def decode_together(self, by_source: dict[str, Sequence[Any]]) -> tuple[Ticks, list[Reject]]:
+        """Source after source. A call has a fixed cost, which they then share."""
         try:
-            return self._decode(records, source, {})
+            return self._decode(by_source, {})
         except _NOT_THE_RECORDS:
             raise
         except Exception:
             # Raised, a fault of ours that one record sets off would come back at every start.
-            return self._decode(records, source, self._culprits(records, 0))
+            return self._decode(by_source, self._culprits([*chain(*by_source.values())], 0))
 
     def _culprits(self, records: Sequence[Any], first: int) -> dict[int, str]:
         """Those that make decoding fail, found by halving. The first has the place `first`."""
         try:
-            self._decode(records, "", {})
+            self._decode({"": records}, {})
         except _NOT_THE_RECORDS:
             raise
         except Exception as error:
@@ -89,8 +94,9 @@ class Decoder:
         return {}
 
     def _decode(
-        self, records: Sequence[Any], source: str, culprits: dict[int, str]
+        self, by_source: dict[str, Sequence[Any]], culprits: dict[int, str]
     ) -> tuple[Ticks, list[Reject]]:
+        sources, records = list(by_source), list(chain(*by_source.values()))
         reasons: Reasons = defaultdict(list)
         found = None if culprits else self._all_plain(records)
         found = found or self._one_by_one(records, reasons, culprits)
@@ -124,9 +130,12 @@ class Decoder:
         if found.id.count(None) < count:
             ids[:] = _hashed(found.id)
         offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, len(records))
-        origin = ([source], np.zeros(count, np.int64), offsets[found.records])
+        source = np.arange(len(sources)).repeat(list(map(len, by_source.values())))
+        origin = (sources, source[found.records], offsets[found.records])
         ticks = Ticks(self._names, series, time, value, released, ids, *origin)
-        rejects = [r for k in sorted(reasons) for r in _rejects(records[k], reasons[k], source)]
+        rejects = [
+            r for k in sorted(reasons) for r in _rejects(records[k], reasons[k], sources[source[k]])
+        ]
         return ticks if good.all() else ticks[good], rejects
 
     def _all_plain(self, records: Sequence[Any]) -> _Columns | None:

@@ -12,7 +12,6 @@ A commit has three steps:
 After any failure the member is closed and a new one starts from what is committed.
 """
 
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -30,11 +29,12 @@ from connectors.kafka.assignor import ConfigsDiffer, Digests, SameConfigAssignor
 from connectors.kafka.cluster import Cluster, close, using, within
 from connectors.kafka.fencing import take_over
 from connectors.kafka.topics import message_limits
+from connectors.kafka.workarounds import FEW_RECORDS
 from connectors.messages import Reject
 
 COMMIT_SECONDS = 30
-STALE_SECONDS, FEW_RECORDS = 0.03, 5000
-"""A poll that comes this long after the last, and brings fewer records, is made twice."""
+STRAGGLER_MS = 5
+"""Partitions answer a moment apart. A poll with few records waits so long for the rest."""
 GROUP_OPTIONS: dict[str, Any] = {
     "session_timeout_ms": 6000,  # the least that a default broker allows
     "heartbeat_interval_ms": 500,
@@ -81,7 +81,6 @@ class Member:
         self._assignor = SameConfigAssignor(digests, lambda: listener.incumbent)
         self._producer: KafkaProducer | None = None
         self._generation: Any = None
-        self._polled = time.monotonic()
         self.partitions: list[TopicPartition] = []
         self.topic_ids: dict[str, str | None] = {}
         """Of the topics that it reads or may write, as they were at the assignment."""
@@ -141,14 +140,12 @@ class Member:
                 raise errors.InconsistentTopicIdError(f"{topic} was deleted and made again")
 
     def _fetch(self, seconds: float) -> dict[TopicPartition, list[Any]]:
-        """kafka-python fetches ahead at each poll. After a long step, more has come since."""
-        stale = time.monotonic() - self._polled > STALE_SECONDS
         records = dict(self.consumer.poll(timeout_ms=1000 * seconds))
         few = 0 < sum(map(len, records.values())) < FEW_RECORDS
-        if stale and few and self.settled and self._listener.assigned is None:
-            for partition, more in self.consumer.poll(timeout_ms=10).items():
+        partial = len(records) < len(self.partitions)
+        if few and partial and self.settled and self._listener.assigned is None:
+            for partition, more in self.consumer.poll(timeout_ms=STRAGGLER_MS).items():
                 records[partition] = [*records.get(partition, ()), *more]
-        self._polled = time.monotonic()
         return records
 
     def _take_over(self) -> None:

@@ -27,6 +27,8 @@ HEAD_START_MS = 250
 """How long one bootstrap address has to itself, before the next is tried beside it."""
 SILENCE_SECONDS = 1.0
 """After a broker has kept a request this long, the others are asked whether it is still alive."""
+FEW_RECORDS = 5000
+"""A poll that brings fewer has reached the end of a live stream."""
 
 
 class Consumer(KafkaConsumer):
@@ -110,6 +112,15 @@ class _Fetcher(Fetcher):
         def _contains_abort_marker(self, batch: Any) -> bool:
             """Kafka's cleaner leaves control batches without a record, which raise."""
             return bool(batch.records_count and super()._contains_abort_marker(batch))
+
+    def fetch_records(self, max_records: Any = None, *args: Any, **options: Any) -> Any:
+        """It fetches ahead even at the end of a stream, so the next poll's records are stale."""
+        records, more = self.fetched_records(max_records, options.get("update_offsets", True))
+        if not records:
+            return super().fetch_records(max_records, *args, **options)
+        if not more and sum(map(len, records.values())) >= FEW_RECORDS:
+            self.send_fetches()
+        return records, False
 
     async def _send_list_offsets_requests(self, timestamps: Any) -> Any:
         """A partition with no known leader is left out, which ends in a KeyError. One whose leader

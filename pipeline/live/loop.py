@@ -61,6 +61,9 @@ class Loop:
     def process(self, records: dict[TopicPartition, list[Any]]) -> None:
         raise NotImplementedError
 
+    def rest(self) -> None:
+        """Between one step and the next poll."""
+
     def poll_timeout(self) -> float:
         return 0.1
 
@@ -106,6 +109,7 @@ class Loop:
                     self.process(records)
                     self._check_progress(idle=not records)
                     records.clear()  # or they would live through the next poll
+                    self.rest()
                 settled_at = time.monotonic()
 
     def _take_partitions(self) -> None:

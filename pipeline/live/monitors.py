@@ -27,6 +27,7 @@ from pipeline.live.bookmarks import Bookmark, bookmark_in, refuse_lost_state
 from pipeline.live.forecasting import ForecastQueue
 from pipeline.live.health import Health
 from pipeline.live.loop import Loop
+from pipeline.live.pacing import Pace
 from pipeline.live.restoring import read_whole_state
 from pipeline.live.stalls import StallDetector
 from pipeline.monitor import Monitor
@@ -59,12 +60,13 @@ class MonitorLoop(Loop):
         health: Health,
         admission: Admission,
         shards: int,
+        pace: Pace,
         workers: Workers,
         backfill: Backfill | None,
     ) -> None:
         """A monitor without state on Kafka starts from its state in `backfill`, if it has any."""
         super().__init__(cluster, [cluster.topic(JOURNAL)], health, admission)
-        self._config, self._count = config, shards
+        self._config, self._count, self._pace = config, shards, pace
         self._workers, self._backfill = workers, backfill
         self._shards: dict[TopicPartition, _Shard] = {}
         self._stalls = StallDetector(health, workers)
@@ -88,7 +90,7 @@ class MonitorLoop(Loop):
     def on_revoked(self) -> None:
         self._shards, self._routed, self.monitors, self.finished_at = {}, {}, [], None
         self._waiting_since, self.health.stalls = {}, {}
-        self._active, self._forecasts = {}, ForecastQueue()
+        self._active, self._forecasts, self._pace.own_shards = {}, ForecastQueue(), ()
 
     def on_assigned(self) -> None:
         self.admission.grant()
@@ -120,6 +122,7 @@ class MonitorLoop(Loop):
                     log.info("Monitor %s starts from its backfill", name)
         self.monitors = [m for shard in self._shards.values() for m in shard.monitors.values()]
         self._active = dict.fromkeys(self.monitors)
+        self._pace.own_shards = [part.partition for part in self._shards]
         losses += self.member.seek({part: shard.offset for part, shard in self._shards.items()})
         self._save(seeded, losses + past)
         self.own_health.restore(1.0)
@@ -159,6 +162,8 @@ class MonitorLoop(Loop):
         for monitor in self._active:
             self._forecasts.add(monitor)
         self._active |= dict.fromkeys(self._forecasts.publish())
+        if self._routed:
+            self._pace.worked_through(max(map(max, self._routed.values())))
         positions = self._save([], messages)
         self._report_latency()
         self._stalls.check(self.monitors)

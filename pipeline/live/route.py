@@ -2,9 +2,10 @@
 
 import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import groupby
 from typing import Any, Literal
 
 import numpy as np
@@ -24,14 +25,10 @@ from pipeline.live.bookmarks import recall_routed, routed_records
 from pipeline.live.health import Health
 from pipeline.live.idleness import IdleTracker
 from pipeline.live.loop import Loop
+from pipeline.live.pacing import Pace
 from pipeline.routing import Routes, refuse_future
 
 Ending = Literal["drained", "flush"]
-
-BATCH_SECONDS, LONGEST_PAUSE, THIN = 0.003, 2.0, 100
-"""A batch costs its monitor about a millisecond, whatever it holds. So commits are spaced by this
-much for each monitor that they reach: a busy stream then makes fuller batches, and not a queue of
-thin ones. Batches of `THIN` ticks need no pause."""
 
 Marks = list[tuple[Iterable[int], journal.Idle | journal.Wake]]
 """Records, each for the monitors of these numbers."""
@@ -47,11 +44,14 @@ class RouteLoop(Loop):
         health: Health,
         admission: Admission,
         shards: int,
+        pace: Pace,
         ending: Ending | None,
     ) -> None:
         """With an `ending`, each partition is read to where it ended when it was assigned."""
         super().__init__(cluster, cluster.settings.topics, health, admission)
-        self._ending = ending
+        self._pace, self._ending = pace, ending
+        self._last_commit: tuple[int, int, Counter[int]] | None = None
+        """Its clock, ticks and batches, until the loop has rested after it."""
         self.routes = Routes(config.monitors)
         self._monitors, self._configs = list(config.monitors), list(config.monitors.values())
         self._shard_of = [partition_of(name, shards) for name in self._monitors]
@@ -86,7 +86,7 @@ class RouteLoop(Loop):
     def process(self, records: dict[TopicPartition, list[Any]]) -> None:
         changed = self.member.partitions and self._count_inputs() != self._inputs
         entries = self._wake() if changed else []
-        now, began = time.time_ns(), time.monotonic()
+        now = time.time_ns()
         ticks, rejects = self._decode(records, now)
         batches: list[tuple[int, list[str], bytes]] = []
         if ticks:
@@ -99,21 +99,27 @@ class RouteLoop(Loop):
             self._save(entries, rejects, positions)
             self.health.ticks += len(ticks or ())
         self.drained = self._ending is not None and not self._drain_offsets
-        if ticks and len(ticks) < THIN * len(batches) and not self._ending:
-            pause = min(LONGEST_PAUSE, BATCH_SECONDS * len(batches))
-            time.sleep(max(0, began + pause - time.monotonic()))
+        if ticks and not self._ending:
+            shards = Counter(self._shard_of[number] for number, _, _ in batches)
+            self._last_commit = now, len(ticks), shards
+
+    def rest(self) -> None:
+        if last := self._last_commit:
+            self._last_commit = None
+            self._pace.rest(*last)
 
     def _decode(
         self, records: dict[TopicPartition, list[Any]], now: int
     ) -> tuple[Ticks | None, list[Message]]:
         """Partition after partition. A tick's `source` is its partition's place among ours."""
         parts, rejects = [], list[Message]()
-        for k, part in enumerate(self.member.partitions):
-            if part in records:
-                ticks, undecoded = self._decoders[part.topic].decode(
-                    records[part], self._sources[k]
-                )
-                parts.append(replace(ticks, sources=self._sources, source=np.full(len(ticks), k)))
+        for topic, group in groupby(enumerate(self.member.partitions), lambda pair: pair[1].topic):
+            places = dict(group)
+            own = {self._sources[k]: records.get(part, ()) for k, part in places.items()}
+            if any(own.values()):
+                ticks, undecoded = self._decoders[topic].decode_together(own)
+                source = ticks.source + min(places)
+                parts.append(replace(ticks, sources=self._sources, source=source))
                 rejects += undecoded
         if not parts:
             return None, rejects

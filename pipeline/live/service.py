@@ -19,6 +19,7 @@ from pipeline.live.health import Health
 from pipeline.live.loop import Loop
 from pipeline.live.monitors import MonitorLoop
 from pipeline.live.notify import Notifier
+from pipeline.live.pacing import Pace
 from pipeline.live.route import Ending, RouteLoop
 from pipeline.routing import absent_series
 from pipeline.workers import Workers
@@ -71,10 +72,9 @@ class Service:
             ]
             for notifier in self._notifiers:
                 notifier.enrol()
-        self.route = RouteLoop(config, self.cluster, self.health, admission, shards, ending)
-        self.monitor = MonitorLoop(
-            config, self.cluster, self.health, admission, shards, self.workers, backfill
-        )
+        shared = config, self.cluster, self.health, admission, shards, Pace()
+        self.route = RouteLoop(*shared, ending)
+        self.monitor = MonitorLoop(*shared, self.workers, backfill)
 
     def run(self) -> None:
         _tune_interpreter()

@@ -178,3 +178,14 @@ def test_the_example_of_releases():
         ("US.CPI", "2024-02-01T05:00:00Z", 121),
     ]
     assert list(map(iso, ticks.released[:2])) == ["2024-02-13T13:30:00Z", "2024-03-12T12:30:00Z"]
+
+
+def test_records_of_several_sources_keep_their_own():
+    by_source = {
+        "a": records_of([TICK, b"{"]),
+        "b": [],
+        "c": records_of([b"?", TICK, [TICK, TICK]]),
+    }
+    ticks, rejects = Decoder(Feed()).decode_together(by_source)
+    assert list(map(ticks.where, range(len(ticks)))) == ["a 0", "c 1", "c 2", "c 2"]
+    assert [reject.source for reject in rejects] == ["a 1", "c 0"]

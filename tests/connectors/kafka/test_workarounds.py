@@ -288,3 +288,27 @@ def test_an_answer_that_comes_with_the_hang_up_is_dropped():
         transport.resume_reading()
         wait_for(lambda: net.poll(10) or protocol.connection_lost.called, pause=0)
     assert not protocol.data_received.called
+
+
+def test_a_poll_after_a_long_step_brings_all_that_came_meanwhile(cluster, plain, part):
+    producer = plain(KafkaProducer)
+
+    def after_a_step(consumer):
+        consumer.assign([part])
+        consumer.seek(part, consumer.end_offsets([part])[part])
+
+        def send(value):
+            producer.send(part.topic, value).get(60)
+            wait_for(lambda: not consumer._fetcher._nodes_with_pending_fetch_requests)
+
+        wait_for(lambda: consumer.poll(50) or consumer._fetcher._nodes_with_pending_fetch_requests)
+        send(b"first")
+        assert len(consumer.poll(30_000)[part]) == 1
+        send(b"early")
+        send(b"late")
+        return [record.value for record in consumer.poll(30_000)[part]]
+
+    patient = {"fetch_max_wait_ms": 10_000}
+    assert after_a_step(plain(KafkaConsumer, **patient)) == [b"early"]
+    with using(cluster.consumer(**patient)) as consumer:
+        assert after_a_step(consumer) == [b"early", b"late"]
