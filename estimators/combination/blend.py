@@ -1,10 +1,9 @@
 """The blend of a model's forecasts with the experts', and the record of losses that weights it."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,12 +13,6 @@ from estimators.combination.experts import Advice
 from estimators.core.compiled import Array, dense
 
 _NO_MODEL = np.empty((0, 0, 0, 0))
-
-
-@cache
-def unresolved(horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """The age and the step of each recent forecast whose outcome is still to come."""
-    return np.triu_indices(horizon)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,21 +80,12 @@ class Blend:
         )
         return twin
 
-    def to_dict(self) -> dict[str, Any]:
-        """Forecasts whose outcomes are in are left out."""
-        arrays = {"pending": self._pending[self._open()], "own": self._own, "panel": self._panel}
-        return {name: array.astype("<f8", copy=False).tobytes() for name, array in arrays.items()}
+    @property
+    def learnt(self) -> list[Array]:
+        """With what was `issued`, all of its state. Both can be written to."""
+        return [self._own, self._panel]
 
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], series: int, horizon: int) -> Self:
-        blend = cls(series, horizon)
-        places = blend._open()
-        pending, own, panel = (np.frombuffer(stored[k], "<f8") for k in ("pending", "own", "panel"))
-        blend._pending[places] = pending.reshape(len(places[0]), series, HIGH + 1)
-        blend._own[:] = own.reshape(blend._own.shape)
-        blend._panel[:] = panel.reshape(blend._panel.shape)
-        return blend
-
-    def _open(self) -> tuple[np.ndarray, np.ndarray]:
-        ages, steps = unresolved(len(self._panel))
-        return (self._next - 1 - ages) % len(self._panel), steps
+    def issued(self, age: int) -> Array:
+        """What the members said so many rows before the last, up to the horizon less one."""
+        said: Array = self._pending[(self._next - 1 - age) % len(self._pending)]
+        return said

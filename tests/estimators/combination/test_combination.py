@@ -1,4 +1,3 @@
-import msgspec
 import numpy as np
 import pytest
 from scipy import stats
@@ -52,9 +51,11 @@ def test_blocks_restarts_and_peeks_change_no_bit(seed):
     for rows in np.split(np.arange(150), np.sort(rng.integers(150, size=40))):
         blend.peek(experts.copy().run(values[rows] * 2, slots[rows]), model[rows])
         parts.append(blend.run(values[rows], experts.run(values[rows], slots[rows]), model[rows]))
-        blend = Blend.from_dict(
-            msgspec.msgpack.decode(msgspec.msgpack.encode(blend.to_dict())), 5, 3
-        )
+        old, blend = blend, Blend(5, 3)
+        for to, array in zip(
+            *([*b.learnt, *map(b.issued, range(3))] for b in (blend, old)), strict=True
+        ):
+            to[:] = array
     np.testing.assert_array_equal(np.concatenate([p.forecasts for p in parts]), whole.forecasts)
     np.testing.assert_array_equal(np.concatenate([p.weight for p in parts]), whole.weight)
     assert (np.diff(whole.forecasts[70:, ..., 1:]) >= 0).all()

@@ -201,3 +201,19 @@ def test_bands_widen_for_the_opens_of_a_calendar():
     outcome = frame.diff().stack()[zip(said["target"], said["series"], strict=True)].to_numpy()
     assert len(said) == 36 * 6
     assert 0.85 < ((said["q05"] <= outcome) & (outcome <= said["q95"])).mean() < 0.95
+
+
+@pytest.mark.parametrize("calibrate", [True, False])
+def test_a_row_stores_only_its_own_forecasts_and_a_restart_loses_none(calibrate):
+    frame, forecast = panel(110), {"horizon": 12, "calibrate": calibrate}
+    driver = Driver(settings(refit=ONE_FIT, forecast=forecast))
+    driver.send(entries_of(frame[:95]))
+    for row in range(95, 110):
+        before = driver.stored
+        driver.restart()
+        driver.send(entries_of(frame[row : row + 1]))
+        own = [key for key in driver.stored if key.startswith("forecasts/")]
+        assert len(own) == 12
+        assert sum(driver.stored[key] is not before[key] for key in own) == 1
+    whole = run(frame, refit=ONE_FIT, forecast=forecast)
+    assert driver.of(Forecasts, "final") == whole.of(Forecasts, "final")[:-1]

@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from connectors.blocks import ForecastBlock
 from connectors.messages import Status
-from connectors.stored import Changes, pack, unpack
+from connectors.stored import Changes
 from connectors.ticks import NEVER
 from estimators import Filter
 from estimators.calibration import LEVELS
-from estimators.combination import Blend
 from estimators.core.compiled import Array
 from estimators.core.forecast import mean_and_quantiles
 from pipeline.config.schema import MonitorConfig
@@ -29,14 +27,13 @@ from pipeline.monitor.estimates.forecasts.levels import levels
 from pipeline.monitor.estimates.forecasts.nowcasts import MOST_PENDING
 from pipeline.monitor.estimates.forecasts.record import Record
 from pipeline.monitor.estimates.forecasts.slower import SlowerSeries
+from pipeline.monitor.estimates.forecasts.storing import ForecastStore
 from pipeline.monitor.estimates.forecasts.units import GRID, log_of_mean, to_published
 from pipeline.monitor.estimates.panel import Panel
 from pipeline.monitor.estimates.tracker import Tracker
 from pipeline.monitor.rows.blocks import ClosedRows
 from pipeline.monitor.rows.calendar.targets import upcoming_rows
 
-VERSION = 2
-"""Of the stored record. Version 1 has no blend, which is then warmed on the history."""
 LONGEST_SILENCE = 5
 """In a series' usual gaps between values. Its forecasts then stop, until its next value."""
 
@@ -51,7 +48,7 @@ class Forecaster:
         self._blender = Blender(panel, self._horizon)
         self._slower = SlowerSeries(config, panel, self._columns)
         self._record = Record(len(self._columns), self._horizon)
-        self._unsaved = True
+        self._store = ForecastStore(self._horizon)
 
     def levels(self, tracker: Tracker) -> Array:
         """Those at which the model's quantiles are needed."""
@@ -73,7 +70,7 @@ class Forecaster:
             issued[:, :, ahead:],
             partial(to_published, panel, self._columns, rows.starts),
         )
-        self._unsaved = True
+        self._store.rows += len(rows)
         return [self._block(tracker, "final", first, items, None)]
 
     def interim(
@@ -168,6 +165,8 @@ class Forecaster:
 
     def _move_from(self, before: list[str]) -> None:
         """A series that joins starts with a clean record."""
+        if before == self._columns.names:
+            return
         old = {name: place for place, name in enumerate(before)}
         places = [old.get(name, -1) for name in self._columns.names]
         self._record = self._record.select(places)
@@ -175,22 +174,13 @@ class Forecaster:
             self._blender.blend = blend.select(places)
 
     def changes(self) -> Changes:
-        changes = self._slower.changes()
-        if self._unsaved:
-            record = {"series": self._columns.names, "horizon": self._horizon}
-            blend = {"blend": self._blender.blend.to_dict()} if self._blender.blend else {}
-            changes["forecasts"] = pack(record | self._record.to_dict() | blend, VERSION)
-        self._unsaved = False
-        return changes
+        parts = self._columns.names, self._record, self._blender.blend
+        return self._slower.changes() | self._store.changes(*parts)
 
     def restore(self, stored: Mapping[str, bytes]) -> None:
         """The record starts afresh if the horizon has changed."""
         self._slower.restore(stored)
-        record = unpack(stored["forecasts"], dict[str, Any], "the forecasts' record")
-        if record["horizon"] != self._horizon:
-            return
-        shape = len(record["series"]), self._horizon
-        self._record = Record.from_dict(record, *shape)
-        if self._blends and "blend" in record:
-            self._blender.blend = Blend.from_dict(record["blend"], *shape)
-        self._move_from(record["series"])
+        if found := self._store.restore(stored):
+            series, self._record, blend = found
+            self._blender.blend = blend if self._blends else None
+            self._move_from(series)

@@ -1,12 +1,11 @@
 """The running scores of a monitor's final forecasts."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
 from estimators.calibration import LEVELS
-from estimators.combination.blend import unresolved
 from estimators.core.compiled import Array
 from estimators.scoring.losses import pinball
 
@@ -52,23 +51,15 @@ class Record:
         twin._totals[..., known] = self._totals[..., old]
         return twin
 
-    def to_dict(self) -> dict[str, Any]:
-        arrays = {"said": self._recent[self._unresolved()], "score": self._totals}
-        return {name: array.astype("<f8", copy=False).tobytes() for name, array in arrays.items()}
+    @property
+    def learnt(self) -> list[Array]:
+        """With what was `issued`, all of its state. Both can be written to."""
+        return [self._totals]
 
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any], series: int, horizon: int) -> Self:
-        record = cls(series, horizon)
-        places = record._unresolved()
-        recent, totals = (np.frombuffer(stored[name], "<f8") for name in ("said", "score"))
-        record._recent[places] = recent.reshape(record._recent[places].shape)
-        record._totals[:] = totals.reshape(record._totals.shape)
-        return record
-
-    def _unresolved(self) -> Any:
-        """The half of `_recent` whose outcomes are still to come."""
-        ages, steps = unresolved(len(self._recent))
-        return np.s_[-1 - ages, :, steps]
+    def issued(self, age: int) -> Array:
+        """The quantiles of so many rows before the last: level by horizon by series."""
+        quantiles: Array = self._recent[-1 - age]
+        return quantiles
 
 
 def _means(totals: Array) -> Array:
