@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from estimators.common_trend import outlook
+from estimators.common_trend.bootstrap import ErrorBootstrap
 from estimators.common_trend.handover import shifts
 from estimators.common_trend.kernels import FARTHEST
 from estimators.common_trend.recursion import Paths, Recursion
 from estimators.core.compiled import Array, dense
 from estimators.core.filter import Filter, Walk
-from estimators.core.forecast import Forecast, ScaledForecast, sorted_quantiles
+from estimators.core.forecast import Forecast, ScaledForecast
 from estimators.core.signals import DEFAULT_BUDGET, Signal, dislocations, level_of, outlier
 from estimators.core.tails import row_size, tail_chance
 from estimators.core.timeline import first_row
 
-PATHS = 2000
 LONG_AGO = 1e9
 
 
@@ -41,10 +41,9 @@ class CommonTrendFilter(Filter):
         self._carried = np.maximum(fit.constants["deviation_variances"] - variances, 0)
         """The variance of the part of each ε that its past predicts."""
         self._memory = self._carried / (self._carried + variances)
-        self._errors: list[Array] = []
-        """Sorted forecast errors by horizon. They depend on the fit alone, so copies share them."""
+        self._errors = ErrorBootstrap(self._recursion, fit.constants["residuals"], fit.seed)
         self._precision: list[Array] = []
-        """The inverse of the innovations' correlation, once it is needed. Shared likewise."""
+        """The inverse of the innovations' correlation, once it is needed. Copies share it."""
 
     def _stand_before(self, times: pd.Index) -> None:
         if self._handover:
@@ -87,45 +86,24 @@ class CommonTrendFilter(Filter):
         forecasts = np.empty((len(rows), 1 + len(levels), horizon, rows.shape[1]))
         if horizon:
             after = dense(paths.estimates[:, 0]), paths.deviations[1:], paths.innovations, gaps
-            means, scales, errors = self._ahead(*after, horizon)
-            forecasts[:, 0] = means
-            forecasts[:, 1:] = means[:, None] + scales[:, None] * sorted_quantiles(errors, levels)
+            means, scales = self._ahead(*after, horizon)
+            forecasts[:, 0], errors = means, self._errors.quantiles(horizon, levels)
+            forecasts[:, 1:] = means[:, None] + scales[:, None] * errors
         return Walk(estimates, forecasts, signals)
 
     def _forecast(self, horizon: int) -> Forecast:
         state = self.state
         last = state["trend"][:1], state["deviations"], state["innovations"][None]
-        means, scales, errors = self._ahead(*last, state["gaps"][None], horizon)
-        return ScaledForecast(means[0], scales[0], partial(sorted_quantiles, errors))
+        means, scales = self._ahead(*last, state["gaps"][None], horizon)
+        return ScaledForecast(means[0], scales[0], partial(self._errors.quantiles, horizon))
 
     def _ahead(
         self, trends: Array, deviations: Array, innovations: Array, gaps: Array, horizon: int
-    ) -> tuple[Array, Array, Array]:
-        """The means and scales of the forecasts after some rows, and the errors that they share."""
-        if not self._errors or self._errors[0].shape[1] < horizon:
-            self._errors[:] = self._bootstrap(horizon)
-        errors, variances = self._errors[0][:, :horizon], dense(self._errors[1][:horizon])
+    ) -> tuple[Array, Array]:
+        """The means and scales of the forecasts after some rows."""
+        constants = self._carried, self._memory, self._errors.variances(horizon)
         means = self._recursion.forecast(trends, deviations, horizon)
-        scales = outlook.forecast_scales(innovations, gaps, self._carried, self._memory, variances)
-        return means, scales, errors
-
-    def _bootstrap(self, horizon: int) -> list[Array]:
-        """Sorted errors (path by horizon by series) from resampled rows, and their variances.
-
-        Each residual is used equally often at every step, and a longer horizon leaves the
-        shorter ones as they were.
-        """
-        residuals = self.fit.constants["residuals"]
-        residuals = residuals - residuals.mean(axis=0)
-        steps = self._recursion.steps(residuals)
-        rng = np.random.default_rng(abs(self.fit.seed))
-        deck = np.tile(np.arange(len(residuals)), -(-PATHS // len(residuals)))
-        draws = np.array([rng.permutation(deck) for _ in range(horizon)])
-        errors = self._recursion.deviations(residuals[draws])
-        moves = np.cumsum((steps - steps.mean())[draws[:-1]], axis=0)
-        errors[1:] += moves[:, :, None] * self._recursion.loadings
-        errors.sort(axis=1)
-        return [errors.transpose(1, 0, 2), errors.var(axis=1)]
+        return means, outlook.forecast_scales(innovations, gaps, *constants)
 
     def signals(self, budget: float = DEFAULT_BUDGET) -> list[Signal]:
         state = self.state

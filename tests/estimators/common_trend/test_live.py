@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,3 +110,14 @@ def test_brent_and_wti_refit_without_a_refusal():
     from arch.data import crude
 
     assert expanding_run(CommonTrend(), np.log(crude.load()))["refused"] == 0
+
+
+def test_a_filter_that_has_forecast_keeps_tables_and_not_paths(fit):
+    fit.filter().forecast(20).quantiles([0.5])
+    tracemalloc.start()
+    filters = [fit.filter() for _ in range(10)]
+    first = [live.forecast(20).quantiles([0.05, 0.95]) for live in filters]
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 3 * (2000 * 20 * 3 * 8)  # the paths of three
+    assert_array_equal(filters[0].forecast(5).quantiles([0.05, 0.5, 0.95])[::2], first[0][:, :5])
