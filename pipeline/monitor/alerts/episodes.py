@@ -62,7 +62,7 @@ class Episodes:
                 evidence = _dated(signal.evidence, starts)
                 events.append(self._event(episode, time, "escalated", signal.message, evidence))
             elif episode.quiet >= self._config.close_after:
-                subject = "the panel" if episode.subject == "*" else episode.subject
+                subject = "the panel" if episode.subject in ("*", "row") else episode.subject
                 message = self._why_ended(episode) or (
                     f"The {episode.kind} {episode.level} on {subject} has ended "
                     f"after {duration_in_words(time - episode.opened)}."

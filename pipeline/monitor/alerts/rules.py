@@ -1,7 +1,7 @@
 """Signals that come from no model: the user's rules, and trouble with fits."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from estimators import Signal
 from pipeline.config.alerts import Alerts, Rule
@@ -13,12 +13,14 @@ from pipeline.monitor.estimates.blocks import FitStatus
 class Rules:
     """A config's rules, matched against the names that a block of rows has."""
 
-    def __init__(self, rules: list[Rule], estimates: list[str], series: list[str]) -> None:
+    def __init__(self, rules: list[Rule], estimates: Sequence[str], series: Sequence[str]) -> None:
         self._estimates, self._series = estimates, series
         self._matched = [
             (rule, [n for n in (series if rule.series else estimates) if matches(n, rule.pattern)])
             for rule in rules
         ]
+        self.unmatched = list(self._unmatched())
+        """A signal for each rule that cannot fire."""
 
     def on_estimates(self, estimates: Mapping[str, float]) -> Iterator[Signal]:
         for rule, names in self._matched:
@@ -40,8 +42,7 @@ class Rules:
                     words = f"{name} has changed by {change:+.4g}{unit}"
                     yield from _crossing(rule, f"{name} {rule.measure}", change, words, unit)
 
-    def unmatched(self) -> Iterator[Signal]:
-        """For each rule that cannot fire."""
+    def _unmatched(self) -> Iterator[Signal]:
         for rule, names in self._matched:
             if names:
                 continue
