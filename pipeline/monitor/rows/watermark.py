@@ -5,6 +5,7 @@ import numpy as np
 
 from connectors.journal import Batch, Idle, Wake, partition_name
 from connectors.ticks import NEVER, Integers
+from estimators.core.compiled import kernel
 
 
 class Watermark(msgspec.Struct, kw_only=True):
@@ -36,18 +37,17 @@ class Watermark(msgspec.Struct, kw_only=True):
         marks = np.empty_like(progress)
         for name, run in runs:
             before = reached.pop(name, self.progress.get(name, NEVER))
-            own = np.maximum(np.maximum.accumulate(progress[run]), before)
             # A producer's clock may run a little fast. Its ticks count, but close no row early.
-            marks[run] = np.minimum(own, min([batch.clock, *reached.values()]))
-            reached[name] = max(before, min(int(own[-1]), batch.clock))
-        return np.maximum(marks, self.time)
+            others = min([batch.clock, *reached.values()])
+            own = _rise(progress, run.start, run.stop, before, self.time, others, marks)
+            reached[name] = max(before, min(own, batch.clock))
+        return marks
 
     def reach(self, batch: Batch, first: int, progress: Integers, present_until: int) -> None:
         """Note the progress of the ticks from `first` on, which is near the present until then."""
-        newest = {
-            name: min(int(progress[run].max()), batch.clock)
-            for name, run in batch.runs(first, first + len(progress))
-        }
+        runs = batch.runs(first, first + len(progress))
+        peaks = np.maximum.reduceat(progress, [run.start for _, run in runs]).tolist()
+        newest = {name: min(peak, batch.clock) for (name, _), peak in zip(runs, peaks, strict=True)}
         if max(newest.values()) >= max(self.progress.values(), default=NEVER):
             self.live = batch.clock <= present_until
         for name, time in newest.items():
@@ -85,3 +85,14 @@ class Watermark(msgspec.Struct, kw_only=True):
 
     def _busy(self) -> list[str]:
         return [name for name in self._partitions() if name not in self.idle]
+
+
+@kernel
+def _rise(
+    progress: Integers, first: int, last: int, own: int, least: int, others: int, marks: Integers
+) -> int:
+    """Fill in the watermark along one partition's ticks. Returns its `own` progress."""
+    for tick in range(first, last):
+        own = max(own, progress[tick])
+        marks[tick] = max(min(own, others), least)
+    return own
