@@ -10,7 +10,7 @@ from typing import Protocol
 
 from connectors.blocks import Result
 from connectors.stored import Changes, under
-from pipeline.monitor import Monitor, refit
+from pipeline.monitor import FitOutcome, Monitor, refit
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +33,21 @@ class FitRunner(Protocol):
 class InlineFits:
     """Fits in this process, so that a script needs no `__main__` guard and a notebook no ports."""
 
+    def __init__(self, *, raising: bool = True) -> None:
+        """Unless it is `raising`, a fault in a model's code makes a failed fit, as on Dask."""
+        self._raising = raising
+
     def submit_and_collect(self, monitors: Iterable[Monitor]) -> None:
         for monitor in monitors:
             for request in monitor.fit_requests():
-                monitor.deliver_fit(request.number, refit(request))
+                try:
+                    outcome = refit(request)
+                except Exception as error:
+                    if self._raising:
+                        raise
+                    log.warning("Fit %d of %s raised %r", request.number, monitor.name, error)
+                    outcome = FitOutcome(f"the fit failed: {error!r}")
+                monitor.deliver_fit(request.number, outcome)
 
     def wait(self, seconds: float) -> None:
         """None is ever under way."""
