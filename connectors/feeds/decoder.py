@@ -1,6 +1,6 @@
 """Records to ticks. Each record gives ticks, is filtered out, or is rejected with a reason."""
 
-from collections import defaultdict
+from collections import abc, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -28,6 +28,7 @@ _NOT_THE_RECORDS = (KafkaError, OperationError, MemoryError)
 
 Reasons = defaultdict[int, list[str]]
 """By the record's place in its batch."""
+BySource = abc.Mapping[str, Sequence[Any]]
 
 
 class _Plain(msgspec.Struct, gc=False):
@@ -70,7 +71,7 @@ class Decoder:
     def decode(self, records: Sequence[Any], source: str) -> tuple[Ticks, list[Reject]]:
         return self.decode_together({source: records})
 
-    def decode_together(self, by_source: dict[str, Sequence[Any]]) -> tuple[Ticks, list[Reject]]:
+    def decode_together(self, by_source: BySource) -> tuple[Ticks, list[Reject]]:
         """Source after source. A call has a fixed cost, which they then share."""
         try:
             return self._decode(by_source, {})
@@ -93,9 +94,7 @@ class Decoder:
             return {first: f"comove failed to read it: {error!a:.200}"}
         return {}
 
-    def _decode(
-        self, by_source: dict[str, Sequence[Any]], culprits: dict[int, str]
-    ) -> tuple[Ticks, list[Reject]]:
+    def _decode(self, by_source: BySource, culprits: dict[int, str]) -> tuple[Ticks, list[Reject]]:
         sources, records = list(by_source), list(chain(*by_source.values()))
         reasons: Reasons = defaultdict(list)
         found = None if culprits else self._all_plain(records)

@@ -115,7 +115,7 @@ class RouteLoop(Loop):
         parts, rejects = [], list[Message]()
         for topic, group in groupby(enumerate(self.member.partitions), lambda pair: pair[1].topic):
             places = dict(group)
-            own = {self._sources[k]: records.get(part, ()) for k, part in places.items()}
+            own = {self._sources[k]: records.get(part, []) for k, part in places.items()}
             if any(own.values()):
                 ticks, undecoded = self._decoders[topic].decode_together(own)
                 source = ticks.source + min(places)

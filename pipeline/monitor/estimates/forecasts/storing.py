@@ -85,5 +85,5 @@ def _from_version_1(stored: Mapping[str, Any], record: Record) -> Record:
     shape = len(ages), len(LEVELS), len(stored["series"])
     said = np.frombuffer(stored["said"], "<f8").reshape(shape)
     for age, step, quantiles in zip(ages, steps, said, strict=True):
-        record.issued(age)[:, step] = quantiles
+        record.issued(int(age))[:, step] = quantiles
     return record
