@@ -82,7 +82,10 @@ class Reader:
         if self._clock.calendar and located.hours.any():
             located, dropped = out_of_hours.sift(located, self._table)
             self._publish(out_of_hours.report(dropped, self._clock, state.closures, self._name))
+        final, last_final = self._table.final, self._table.last_final
         outcome, rejects = self._assembler.add(located, state.open_from, state.kept_from)
+        if self._table.final > final and state.late_after is None:
+            state.late_after = last_final
         self._publish(rejects)
         before = LATEST if self._provisional else state.open_from
         earliest = self.changes.note(located, outcome, before)
@@ -134,4 +137,5 @@ class Reader:
         yield int(open_from[0])
         yield from self._end_day()
         if flush and self._table.count:
+            self._state.late_due = self._state.late_after is not None
             yield self._clock.after(int(self._table.starts[-1]))

@@ -20,6 +20,9 @@ from pipeline.monitor.rows.preparer import Preparer
 from pipeline.monitor.rows.reader import Reader
 from pipeline.monitor.rows.state import RowState
 
+LATE_ROWS_PER_STEP = 32
+"""So that a long history is committed in pieces."""
+
 
 class RowStage:
     def __init__(
@@ -62,7 +65,8 @@ class RowStage:
 
     @property
     def busy(self) -> bool:
-        return bool(self.inbox.records or self._reader.changes) or self._closable()
+        waiting = self.inbox.records or self._reader.changes or self._state.late_due
+        return bool(waiting) or self._closable()
 
     @property
     def next_needs_fit(self) -> bool:
@@ -73,7 +77,9 @@ class RowStage:
 
     def step(self, most_rows: int) -> Iterator[RowEvent]:
         """Do the next thing: close up to `most_rows` rows, hand on changes, or read on."""
-        if self._closable():
+        if self._state.late_due:
+            self._publish_late_rows()
+        elif self._closable():
             yield from self._close(most_rows)
         elif self._reader.changes and (self._replay or not self.inbox.records):
             yield self._changed()
@@ -101,7 +107,19 @@ class RowStage:
             yield self._changed()
         yield from self.corrections()
         self._state.open_from = open_from
+        self._state.late_due = self._state.late_after is not None
         yield from self._silence()
+
+    def _publish_late_rows(self) -> None:
+        """Rows that were final from their first tick never close. `rows` stays in order of time."""
+        table, state = self._table, self._state
+        assert state.late_after is not None
+        first = int(table.starts.searchsorted(state.late_after, "right"))
+        last = min(first + LATE_ROWS_PER_STEP, table.final)
+        if first < last:
+            self._publish([self._preparer.closed(first, last)[1]])
+        state.late_due = last < table.final
+        state.late_after = int(table.starts[last - 1]) if state.late_due else None
 
     # From cells to what is handed on.
 

@@ -14,6 +14,10 @@ class RowState(msgspec.Struct, kw_only=True):
     final: int = 0
     kept_from: int = NEVER
     """Earlier rows have been dropped from the history."""
+    late_after: int | None = None
+    """Final rows after this time were made by late ticks, and have yet to go to `rows`."""
+    late_due: bool = False
+    """Whether they go now. They wait for the next period, so that all of a release is in them."""
     watermark: Watermark = field(default_factory=Watermark)
     inbox: InboxPosition = field(default_factory=InboxPosition)
     closures: list[int] = []
