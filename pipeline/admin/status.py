@@ -18,6 +18,7 @@ from pipeline.config import Config
 from pipeline.live.admission import digests_of
 from pipeline.live.bookmarks import refuse_lost_state
 from pipeline.live.restoring import read_whole_state
+from pipeline.live.webhook_offsets import noted_positions
 from pipeline.monitor import Monitor, MonitorStatus
 from pipeline.routing import absent_series
 
@@ -79,13 +80,16 @@ def _measure_lag(status: Status, config: Config, cluster: Cluster) -> None:
                     f"{_spelled(part)} lost offsets {offset} to {first - 1} before they were read"
                 )
     if config.webhooks:
-        # These groups commit only after an alert, so offsets would count transaction markers.
+        # Offsets would count transaction markers.
         partitions = survey.partitions([cluster.topic("alerts")])
         alerts = [(r.partition, r.offset) for r in read_to_end(cluster, partitions)]
-        for role in (f"webhook.{name}" for name in config.webhooks):
+        for name in config.webhooks:
+            offsets = survey.groups[role := f"webhook.{name}"].offsets
+            expired = [part for part in partitions if part not in offsets and STATE in survey.own]
+            noted = {p: at.offset for p, at in noted_positions(cluster, name, expired).items()}
             status.lag[role] = {
                 part: sum(number == part.partition and at >= offset for number, at in alerts)
-                for part, offset in survey.groups[role].offsets.items()
+                for part, offset in (noted | offsets).items()
             }
 
 

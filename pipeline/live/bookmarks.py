@@ -71,7 +71,9 @@ def refuse_lost_state(
         )
 
 
-class _Routed(msgspec.Struct, frozen=True):
+class Position(msgspec.Struct, frozen=True):
+    """In one partition of a topic."""
+
     topic_id: str | None
     offset: int
 
@@ -86,7 +88,7 @@ def routed_records(
     """For the route loop to commit with these positions in the input."""
     return StatePartition(cluster, 0).records(
         {
-            _routed_key(part): pack(_Routed(member.topic_ids[part.topic], offset))
+            _routed_key(part): pack(Position(member.topic_ids[part.topic], offset))
             for part, offset in positions.items()
         }
     )
@@ -100,7 +102,7 @@ def recall_routed(
     for part in parts:
         if (key := _routed_key(part)) not in stored:
             continue
-        routed: _Routed = unpack(stored[key], _Routed, f"the position {key}")
+        routed: Position = unpack(stored[key], Position, f"the position {key}")
         if routed.topic_id and routed.topic_id == member.topic_ids[part.topic]:
             offsets[part] = routed.offset
             outcome = f"goes on from offset {routed.offset}, as noted with the state"

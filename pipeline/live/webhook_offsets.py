@@ -8,7 +8,6 @@ import logging
 from collections.abc import Mapping
 from contextlib import suppress
 
-import msgspec
 from kafka import TopicPartition, errors
 
 from connectors.kafka.cluster import Cluster, using
@@ -21,15 +20,28 @@ from connectors.kafka.topics import STATE, partitions_of
 from connectors.kafka.workarounds import Consumer
 from connectors.messages import Reject
 from connectors.stored import Changes, pack, unpack
+from pipeline.live.bookmarks import Position
 
 log = logging.getLogger(__name__)
 
 TIMEOUT_MS = 15_000
 
 
-class _Position(msgspec.Struct, frozen=True):
-    topic_id: str | None
-    offset: int
+def noted_positions(
+    cluster: Cluster, webhook: str, partitions: list[TopicPartition]
+) -> dict[TopicPartition, Position]:
+    labels = {label_of(_key(webhook, part), 0): part for part in partitions}
+    state = [TopicPartition(cluster.topic(STATE), 0)] if partitions else []
+    latest = {labels[r.key]: r.value for r in read_to_end(cluster, state) if r.key in labels}
+    return {
+        part: unpack(value, Position, f"the position {_key(webhook, part)}")
+        for part, value in latest.items()
+        if value
+    }
+
+
+def _key(webhook: str, part: TopicPartition) -> str:
+    return f"webhook/{webhook}/{part.partition}"
 
 
 class WebhookOffsets:
@@ -44,7 +56,7 @@ class WebhookOffsets:
         """Start a webhook that has never run at the topic's end."""
         partitions = self._identify()
         ends = self._consumer.end_offsets(partitions)
-        if self._committed(partitions) or self._noted(partitions):
+        if self._committed(partitions) or noted_positions(self._cluster, self._name, partitions):
             return
         if ends != self._consumer.beginning_offsets(partitions):
             log.warning(
@@ -63,7 +75,9 @@ class WebhookOffsets:
             return {}
         self._identify()
         committed = self._committed(partitions)
-        recalled = self._noted([part for part in partitions if part not in committed])
+        recalled = noted_positions(
+            self._cluster, self._name, [part for part in partitions if part not in committed]
+        )
         if recalled:
             log.warning("Webhook %s has lost its offsets, and goes on from the state's", self._name)
         firsts, known = self._consumer.beginning_offsets(partitions), committed | recalled
@@ -92,7 +106,7 @@ class WebhookOffsets:
         """Copy what has been committed since the last call to the state topic."""
         if self._unnoted:
             notes: Changes = {
-                self._key(part): pack(_Position(self._topic_id, offset))
+                _key(self._name, part): pack(Position(self._topic_id, offset))
                 for part, offset in self._unnoted.items()
             }
             self._write(StatePartition(self._cluster, 0).records(notes))
@@ -103,25 +117,11 @@ class WebhookOffsets:
         self._topic_id = self._consumer.topic_id(self._topic)
         return partitions_of(self._consumer, [self._topic])
 
-    def _key(self, part: TopicPartition) -> str:
-        return f"webhook/{self._name}/{part.partition}"
-
-    def _committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, _Position]:
+    def _committed(self, partitions: list[TopicPartition]) -> dict[TopicPartition, Position]:
         return {
-            part: _Position(found.metadata, found.offset)
+            part: Position(found.metadata, found.offset)
             for part in partitions
             if (found := self._consumer.committed(part, metadata=True, timeout_ms=TIMEOUT_MS))
-        }
-
-    def _noted(self, partitions: list[TopicPartition]) -> dict[TopicPartition, _Position]:
-        labels = {label_of(self._key(part), 0): part for part in partitions}
-        state = [TopicPartition(self._cluster.topic(STATE), 0)] if partitions else []
-        records = read_to_end(self._cluster, state)
-        latest = {labels[record.key]: record.value for record in records if record.key in labels}
-        return {
-            part: unpack(value, _Position, f"the position {self._key(part)}")
-            for part, value in latest.items()
-            if value
         }
 
     def _report(self, part: TopicPartition, cause: str) -> None:

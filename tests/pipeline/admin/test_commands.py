@@ -11,9 +11,9 @@ from connectors.errors import InputError, OperationError
 from pipeline.admin.status import _last_commit
 from pipeline.cli.app import app
 from pipeline.config import load_config
-from pipeline.live.service import cluster_of
+from pipeline.live.service import Service, cluster_of
 from tests.deployment import QUIET, Deployment, monitor, panel, ticks_of
-from tests.processes import comove, wait_for
+from tests.processes import comove, free_port, wait_for
 
 PANEL = panel("ab", 110)
 
@@ -171,3 +171,15 @@ def test_a_reset_takes_the_groups_of_old_webhooks_and_of_no_other_deployment(dep
     command(deployment, "reset", "--yes")
     left = {group.group_id for group in deployment.admin.list_consumer_groups().result(60).valid}
     assert left & reads.keys() == {f"{name}.webhook.route"}
+
+
+def test_a_webhooks_unsent_alerts_are_counted_after_its_offsets_have_expired(deployment):
+    deployment.config["webhooks"] = {"desk": {"url": f"http://127.0.0.1:{free_port()}"}}
+    deployment.save()
+    Service(load_config(deployment.path))  # which enrols the webhook, and is never run
+    for _ in range(2):
+        deployment.producer.produce(f"{deployment.name}.alerts", b"{}")
+    deployment.send([])
+    deployment.delete_group("webhook.desk")
+    printed = command(deployment, "status", code=3)
+    assert cells(printed, f"{deployment.name}.webhook.desk") == ["0", "2"]
