@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from estimators.core.registry import load_built_in
 from estimators.core.threads import cap_threads
 from pipeline.monitor import FitOutcome, FitRequest, refit
 
@@ -14,6 +15,9 @@ WORTH_SHARING = 0.5
 
 _task_seconds: dict[tuple[str, str], float] = {}
 """How long one task took last time, by monitor and function. No result depends on it."""
+
+# Or a fit's thread and the worker's, which unpickles tasks, could deadlock in importing a model.
+load_built_in()
 
 
 def task_key(name: str) -> tuple[str, str]:

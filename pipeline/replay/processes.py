@@ -5,6 +5,7 @@ write nothing, so they change none of the guarantees, and they end as soon as it
 """
 
 import multiprocessing
+import os
 import signal
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -22,9 +23,13 @@ from pipeline.monitor import FitOutcome, FitRequest, Monitor, MonitorStatus
 
 def usable_cores(config: Config) -> int:
     """`dask.workers` if it is set, or else as many as the machine or container allows."""
+    if config.dask.workers:
+        return config.dask.workers
+    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) == 1:
+        return 1
     from dask.system import CPU_COUNT  # slow to import
 
-    return config.dask.workers or int(CPU_COUNT)
+    return int(CPU_COUNT)
 
 
 @dataclass
