@@ -2,7 +2,7 @@
 
 Now and then one series jumps for a few seconds. The latency is the time until a `read_committed`
 consumer sees the jump: in that series' cycle from comove, or in a record from the relay.
-The broker is warmed up first, and the sides take turns.
+Each side warms the broker up for a round, and then they take turns.
 """
 
 import json
@@ -23,7 +23,7 @@ from benchmarks.speed.harness import Comparison, report
 from tests.deployment import QUIET, Deployment
 from tests.processes import wait_for
 
-SECONDS, WARM_UP, SWEEPS_A_SECOND, SLICES, ROUNDS = 12, 4, 5, 20, 2
+SECONDS, WARM_UP, SWEEPS_A_SECOND, SLICES, ROUNDS = 12, 4, 5, 20, 4
 JUMP, JUMP_SECONDS = 20.0, 3
 
 
@@ -108,6 +108,7 @@ def comparisons() -> Iterator[Comparison]:
     with market.broker() as broker:
         of_relay(broker.servers)
         with comove(broker.servers, 10**6) as of_comove:
+            of_comove()
             for _ in range(ROUNDS):
                 runs["relay"].append(of_relay(broker.servers))
                 runs["comove"].append(of_comove())
