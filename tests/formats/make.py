@@ -20,6 +20,7 @@ from pipeline import Monitor
 from pipeline.monitor.rows import retention
 from tests.deployment import Deployment, ticks_of
 from tests.processes import Broker, comove
+from tests.security.endpoint import Endpoint
 
 ROWS, STORED = 112, 103
 """What is stored ends with a refit under way, a revision behind it, and a row open."""
@@ -55,10 +56,16 @@ def make(target):
     ticks = [tick | {"released": tick["time"]} for tick in ticks]
     ticks[-1]["released"] = index[STORED - 1].isoformat()
     later = ticks_of(frame[STORED:])
-    with TemporaryDirectory() as scratch, Broker(folder := Path(scratch)) as broker:
+    with (
+        TemporaryDirectory() as scratch,
+        Broker(folder := Path(scratch)) as broker,
+        Endpoint() as endpoint,
+    ):
         deployment = Deployment(folder, broker.servers, 1, MONITORS)
         pd.DataFrame(ticks).to_csv(folder / "ticks.csv", index=False)
         comove("run", "comove.toml", "--input", "ticks.csv", "--out", "out", cwd=folder)
+        deployment.config["webhooks"] = {"desk": {"url": endpoint.url}}
+        deployment.save()
         for some in (ticks[:-1], ticks[-1:]):  # so that the revision is late here too
             deployment.send(some, partition=0)
             deployment.catch_up()

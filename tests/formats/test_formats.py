@@ -22,7 +22,7 @@ from connectors.stored import FORMAT, by_monitor, pack, unpack
 from estimators import Filter, Fit
 from estimators.core import fit as fits
 from pipeline.config import parse_config
-from pipeline.live.monitors import Bookmark
+from pipeline.live.bookmarks import Bookmark, Position
 from tests.pipeline.monitor.driver import Driver
 
 VERSIONS = sorted(Path(__file__).parent.glob("v[0-9]*"))
@@ -84,6 +84,19 @@ def test_an_output_folder_and_the_topics_open_and_agree(version, tmp_path):
     assert {type(record) for record in records} == {journal.Batch, journal.Idle, journal.Wake}
     ticks = [record.ticks() for record in records if isinstance(record, journal.Batch)]
     assert (sum(map(len, ticks)), ticks[-1].value[-1]) == (413, 1.5)
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:], ids=lambda path: path.name)
+def test_the_positions_of_routing_and_of_a_webhook_open(version):
+    state = msgspec.msgpack.decode((version / "topics.msgpack").read_bytes())["state"]
+    latest = {key.decode(): value for _, key, value in state}
+    routed, sent = (
+        [unpack(value, Position, key).offset for key, value in latest.items() if key.startswith(of)]
+        for of in ("routed/", "webhook/desk/")
+    )
+    assert sum(routed) == 413
+    assert len(sent) == 3
+    assert sum(sent)
 
 
 @each_version
