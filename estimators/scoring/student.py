@@ -23,9 +23,10 @@ def fit_steps(steps: Array) -> tuple[float, float]:
         return float(DEGREES[-1]), 0.0
     squares, degrees = np.square(steps / unit), DEGREES[:, np.newaxis]
     variance = np.ones_like(DEGREES)
+    ones = np.ones(len(steps))  # most of a fit is these sums, and `dot` is quicker than `sum`
     for _ in range(ITERATIONS):  # EM, in the faster form that divides by the sum of the weights
         weights = 1 / (degrees * variance[:, np.newaxis] + squares)
-        variance = weights @ squares / weights.sum(axis=1)
+        variance = weights.dot(squares) / weights.dot(ones)
     spread = DEGREES * variance
     loglik = gammaln((DEGREES + 1) / 2) - gammaln(DEGREES / 2) - np.log(spread) / 2
     loglik -= (DEGREES + 1) / 2 * np.log1p(squares / spread[:, np.newaxis]).mean(axis=1)

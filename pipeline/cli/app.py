@@ -1,5 +1,6 @@
 """The commands and their flags. Each hands over to a module that does the work at once."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -38,6 +39,11 @@ def _show_version(asked: bool) -> None:
 
         typer.echo(f"comove {version('comove')}")
         raise typer.Exit
+
+
+def _spare_memory() -> None:
+    """Arrow's own allocator keeps 50 MB of what it has freed. It is chosen when Arrow loads."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 @app.callback()
@@ -266,6 +272,7 @@ def score(
     csv: Annotated[bool, Option("--csv", help="Print every figure as CSV.")] = False,
 ) -> None:
     """Score a run's forecasts out of sample, against a random walk and an AR(1)."""
+    _spare_memory()
     from pipeline.cli import score as command
 
     command.score(folder, monitor=monitor, since=since, until=until, csv=csv)
@@ -279,6 +286,7 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's charts and scorecard as one self-contained HTML file."""
+    _spare_memory()
     from pipeline.web.report import write_report
 
     say(f"Open the report in a browser: {write_report(folder, out)}", "bold")

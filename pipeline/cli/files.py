@@ -98,7 +98,7 @@ def _replay(
             cores = 1 if site else usable_cores(config)  # the page looks into the monitors
             # On one core a local cluster only costs its start.
             alone = cores == 1 and not (site or config.dask.workers or config.dask.scheduler)
-            fits: FitRunner = InlineFits()
+            fits: FitRunner = InlineFits(raising=False)
             if not alone:
                 from pipeline.workers import Workers
 

@@ -16,7 +16,7 @@ from pipeline.scoring.reading import Outputs, monitors_of
 from pipeline.scoring.scorecard import Scorecard
 from pipeline.scoring.spool import Spool
 
-BLOCK_ITEMS = 25_000
+BLOCK_ITEMS = 40_000
 """A block of rows holds about this many forecast items, which bounds the memory."""
 LEAST_BLOCK_ROWS = 8
 """With fewer, the time of a wide panel would go on the work for each series and block."""

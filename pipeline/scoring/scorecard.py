@@ -52,7 +52,9 @@ class Scorecard:
         gain, name = 1 - loss["model"] / loss[rival], _NAMES[rival]
         ahead = "one row" if horizon == 1 else f"{horizon} rows"
         size = f"{abs(gain):.1%} {'less' if gain >= 0 else 'more'} pinball loss"
-        if loss[f"{rival}_p"] < SIGNIFICANCE:
+        if round(gain, 3) == 0:
+            outcome = f"had about the same pinball loss as {name}"
+        elif loss[f"{rival}_p"] < SIGNIFICANCE:
             outcome = f"{'beat' if gain > 0 else 'lost to'} {name}, with {size}"
         else:
             outcome = f"had {size} than {name}, which may be chance"

@@ -12,7 +12,7 @@ from connectors.errors import InputError, OperationError
 from connectors.folder import OutputFolder
 from connectors.messages import ForecastItem, Forecasts, Row
 from pipeline.cli.score import score
-from pipeline.scoring import recent_verdict, score_folder
+from pipeline.scoring import Scorecard, recent_verdict, score_folder
 from pipeline.scoring.reading import Outputs
 from tests.processes import comove
 
@@ -126,6 +126,11 @@ def test_the_verdict_names_the_better_baseline_and_the_gap(folder, monkeypatch):
     assert card.verdict("warming") is recent_verdict(folder, "warming") is None
     monkeypatch.setattr("pipeline.scoring.folder.RECENT_ROWS", 20)
     assert recent_verdict(folder, "oil").startswith("Over the last 20 rows, forecasts one row")
+
+
+def test_a_gap_too_small_to_print_is_a_tie(folder):
+    figures = score_folder(folder).figures.assign(model=1.0004, random_walk=1.0, ar1=2.0)
+    assert "about the same pinball loss as a random walk," in Scorecard(figures).verdict("oil")
 
 
 def test_scores_are_the_same_in_small_blocks_that_go_through_a_file(tmp_path, monkeypatch):
