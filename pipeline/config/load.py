@@ -1,5 +1,6 @@
 """From TOML to a checked `Config`. Every error names the key's whole path."""
 
+import logging
 import os
 import re
 import typing
@@ -22,9 +23,11 @@ from pipeline.config.spelling import nearest
 from pipeline.config.toml_file import read_tables
 from pipeline.config.values import options_of, wrong_value
 
+log = logging.getLogger(__name__)
+
 _VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
 _NEARLY_A_VARIABLE = re.compile(r"\$\{ *[A-Za-z_]\w*(?:[-:. ][^}]*)?\}")
-"""As with a shell's default value. Left as it is, it would be sent as the password."""
+"""As with a shell's default value. It is not refused, since a password may look like that."""
 
 
 def load_config(path: str | Path) -> Config:
@@ -148,9 +151,10 @@ class _Reader:
         if not isinstance(value, str):
             return value
         if _NEARLY_A_VARIABLE.search(_VARIABLE.sub("", value)):
-            raise InputError(
-                f"{path}: write a variable as ${{NAME}}, with only letters, digits and '_', "
-                "and no default value"
+            log.warning(
+                "%s is taken as it stands. For a variable, write ${NAME} with only letters, "
+                "digits and '_', and no default value",
+                path,
             )
         return _VARIABLE.sub(look_up, value)
 

@@ -57,7 +57,6 @@ def test_defaults(tmp_path):
         ("workers = 2", 'workers = "${PATH}"', "a variable can stand only for text"),
         ("workers = 2", 'scheduler = ""', "dask.scheduler: it is empty"),
         ("overrides.wti", "overrides.BRK.B", 'A name with dots needs quotes: "BRK.B"'),
-        ("localhost:9092", "${KAFKA:-localhost}", "kafka.servers: write a variable as ${NAME}"),
         ("[dask]", '[kafka.tls]\nca = "certs\\new.pem"\n[dask]', "backslashes in single quotes"),
         (
             "after = 120",
@@ -177,6 +176,13 @@ def test_variables_are_filled_in_at_any_depth_and_other_dollars_stay(tmp_path, m
     config = load(tmp_path, LEAST + text + 'password = "$a${9}${b"')
     assert config.monitors["m"].refit.exclude == [("2020Q2", "2021")]
     assert config.kafka.sasl.password == "$a${9}${b"
+
+
+def test_what_is_nearly_a_variable_stays_with_a_warning_that_does_not_show_it(tmp_path, caplog):
+    config = load(tmp_path, LEAST + '[kafka.sasl]\nusername = "u"\npassword = "${A:-hunter2}"')
+    assert config.kafka.sasl.password == "${A:-hunter2}"
+    assert "kafka.sasl.password is taken as it stands" in caplog.text
+    assert "hunter" not in caplog.text
 
 
 def test_an_exact_override_wins_over_a_glob_and_groups_can_come_from_a_file(tmp_path):
