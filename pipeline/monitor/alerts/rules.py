@@ -1,7 +1,7 @@
 """Signals that come from no model: the user's rules, and trouble with fits."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from estimators import Signal
 from pipeline.config.alerts import Alerts, Rule
@@ -13,14 +13,19 @@ from pipeline.monitor.estimates.blocks import FitStatus
 class Rules:
     """A config's rules, matched against the names that a block of rows has."""
 
-    def __init__(self, rules: list[Rule], estimates: Sequence[str], series: Sequence[str]) -> None:
-        self._estimates, self._series = estimates, series
+    def __init__(self, rules: list[Rule], estimates: list[str], series: list[str]) -> None:
+        self._rules, self._estimates, self._series = rules, estimates, series
         self._matched = [
             (rule, [n for n in (series if rule.series else estimates) if matches(n, rule.pattern)])
             for rule in rules
         ]
         self.unmatched = list(self._unmatched())
         """A signal for each rule that cannot fire."""
+
+    def against(self, estimates: list[str], series: list[str]) -> "Rules":
+        """The same rules for these names, which are seldom new."""
+        same = (estimates, series) == (self._estimates, self._series)
+        return self if same else Rules(self._rules, estimates, series)
 
     def on_estimates(self, estimates: Mapping[str, float]) -> Iterator[Signal]:
         for rule, names in self._matched:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import lru_cache, partial
 
 import msgspec
 import numpy as np
@@ -38,14 +37,15 @@ class AlertStage:
         self.episodes = Episodes(name, config.alerts, state.episodes, self._why_ended)
         self._outages = outages.OutageDetector(state.feed, clock, config.alerts.stale_after)
         self._fitted: set[str] = set()
-        self._matched = lru_cache(maxsize=2)(partial(Rules, config.alerts.rules))
+        self._rules = self._known_rules = Rules(config.alerts.rules, [], [])
+        """As last matched: against all series, and against those that have had a final value."""
         self.warnings: list[str] = []
         """Of rules that cannot fire, whichever kinds of alert the config asks for."""
 
     def close(self, block: EstimatedRows) -> None:
         rows, config = block.rows, self._config
         self._columns, self._fitted = rows.columns, set(block.fit.series)
-        rules = self._rules(block.names, rows.columns.ordered)
+        rules = self._rules = self._rules.against(block.names, rows.columns.ordered)
         earlier = len(block.timeline) - len(rows)
         times = rows.starts.tolist(), rows.columns.clock.ends(rows.starts).tolist()
         for row, (start, end, pause) in enumerate(zip(*times, rows.pauses.tolist(), strict=True)):
@@ -71,9 +71,6 @@ class AlertStage:
         for bad in late.bad_ticks:
             signal = markets.bad_tick(bad, self._config)
             self._publish(self.episodes.start(bad.start, signal, signal.evidence))
-
-    def _rules(self, estimates: list[str], series: list[str]) -> Rules:
-        return self._matched(tuple(estimates), tuple(series))
 
     def _of_model(self, block: EstimatedRows, row: int, rules: Rules) -> Iterable[Signal]:
         signals = markets.seasoned(block.signals[row], block.rows.volatility[row])
@@ -117,7 +114,8 @@ class AlertStage:
             return []
         pairs = zip(block.rows.columns.names, self._state.staleness.silent, strict=False)
         known = [name for name, silent in pairs if silent >= 0]
-        signals = self._rules(block.names, known).unmatched
+        self._known_rules = self._known_rules.against(block.names, known)
+        signals = self._known_rules.unmatched
         self.warnings = [signal.message for signal in signals]
         return signals
 
