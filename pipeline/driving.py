@@ -5,6 +5,7 @@ commits what `take` returns as one.
 """
 
 import logging
+import time
 from collections.abc import Callable, Collection, Iterable
 from typing import Protocol
 
@@ -13,6 +14,9 @@ from connectors.stored import Changes, under
 from pipeline.monitor import FitOutcome, Monitor, refit
 
 log = logging.getLogger(__name__)
+
+INLINE_SECONDS = 1.0
+"""Further fits wait for the next call, so that a step stays short."""
 
 Warn = Callable[[str, str], None]
 """Is told a monitor's name and what is amiss in its config."""
@@ -38,6 +42,7 @@ class InlineFits:
         self._raising = raising
 
     def submit_and_collect(self, monitors: Iterable[Monitor]) -> None:
+        until = time.monotonic() + INLINE_SECONDS
         for monitor in monitors:
             for request in monitor.fit_requests():
                 try:
@@ -48,6 +53,8 @@ class InlineFits:
                     log.warning("Fit %d of %s raised %r", request.number, monitor.name, error)
                     outcome = FitOutcome(f"the fit failed: {error!r}")
                 monitor.deliver_fit(request.number, outcome)
+                if time.monotonic() > until:
+                    return
 
     def wait(self, seconds: float) -> None:
         """None is ever under way."""

@@ -96,8 +96,9 @@ def _replay(
         open_folder = site.open_folder if site else OutputFolder
         with open_folder(out) as folder, ExitStack() as stack:
             cores = 1 if site else usable_cores(config)  # the page looks into the monitors
-            # On one core a local cluster only costs its start.
-            alone = cores == 1 and not (site or config.dask.workers or config.dask.scheduler)
+            # Where the monitors fill the cores by themselves, a local cluster only costs its start.
+            named = config.dask.workers or config.dask.scheduler
+            alone = len(config.monitors) >= cores and not (site or named)
             fits: FitRunner = InlineFits(raising=False)
             if not alone:
                 from pipeline.workers import Workers

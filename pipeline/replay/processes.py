@@ -1,13 +1,13 @@
 """Shares the monitors of a long file run out among processes, one for each core.
 
-The first process still reads the input, asks Dask for the fits and makes every commit. The others
+The first process still reads the input, asks Dask for any fits and makes every commit. The others
 write nothing, so they change none of the guarantees, and they end as soon as it does.
 """
 
 import multiprocessing
 import os
 import signal
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
@@ -18,6 +18,7 @@ from connectors.errors import OperationError
 from connectors.stored import Changes
 from estimators.core.threads import cap_threads
 from pipeline.config import Config
+from pipeline.driving import InlineFits
 from pipeline.monitor import FitOutcome, FitRequest, Monitor, MonitorStatus
 
 
@@ -104,13 +105,14 @@ class RemoteMonitor:
 class MonitorProcesses:
     """They take some seconds to start. The run goes on meanwhile, until they are `ready`."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, fits: InlineFits | None) -> None:
+        """With `fits`, each makes its own monitors' fits."""
         context = multiprocessing.get_context("spawn")  # a fork would copy other threads' locks
         self._shares: dict[Connection, list[RemoteMonitor]] = {}
         self._processes = []
         for _ in range(count):
             ours, theirs = context.Pipe()
-            self._processes.append(process := context.Process(target=_serve, args=(theirs,)))
+            self._processes.append(process := context.Process(target=_serve, args=(theirs, fits)))
             process.start()
             theirs.close()
             self._shares[ours] = []
@@ -130,11 +132,15 @@ class MonitorProcesses:
                 share += [remote[monitor.name] for monitor in own]
         return remote
 
-    def work(self) -> None:
-        """Let every monitor do a bounded amount of work."""
+    def work(self, commit: Callable[[], None]) -> None:
+        """Let every monitor do a bounded amount of work, and meanwhile `commit` the earlier."""
         with _explained():
             for pipe, share in self._shares.items():
                 pipe.send([monitor.input for monitor in share])
+        # New records are past the input's cursors, but not yet in any state that has come back.
+        if not any(monitor.input.records for share in self._shares.values() for monitor in share):
+            commit()
+        with _explained():
             answers = [pipe.recv() for pipe in self._shares]
         for share, answer in zip(self._shares.values(), answers, strict=True):
             if isinstance(answer, Exception):
@@ -166,7 +172,7 @@ def _explained() -> Iterator[None]:
         ) from None
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, fits: InlineFits | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the first process answers Ctrl-C
     cap_threads()
     with suppress(EOFError, ConnectionError):  # the first process is gone
@@ -174,16 +180,18 @@ def _serve(pipe: Connection) -> None:
         monitors: list[Monitor] = pipe.recv()
         while (inputs := pipe.recv()) is not None:
             try:
-                pipe.send([_work(*pair) for pair in zip(monitors, inputs, strict=True)])
+                pipe.send([_work(*pair, fits) for pair in zip(monitors, inputs, strict=True)])
             except Exception as error:
                 pipe.send(error)
         pipe.send(monitors)
 
 
-def _work(monitor: Monitor, given: _Input) -> _Report:
+def _work(monitor: Monitor, given: _Input, fits: InlineFits | None) -> _Report:
     for record in given.records:
         monitor.receive(record)
     for number, outcome in given.fits.items():
         monitor.deliver_fit(number, outcome)
     monitor.work()
+    while fits and monitor.fit_requests():
+        fits.submit_and_collect([monitor])
     return _Report.of(monitor)

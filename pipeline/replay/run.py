@@ -147,10 +147,10 @@ class Replay:
         total = max(1, sum(monitor.backlog for monitor in monitors))
         while any(monitor.busy for monitor in monitors):
             if processes := self._share_out():
-                processes.work()
+                processes.work(self._commit_if_due)
             driving.step(monitors, self._fits, self._warn)
-            if time.monotonic() - self._committed > CHECKPOINT_SECONDS:
-                self._commit()
+            if not (processes and any(monitor.busy for monitor in monitors)):
+                self._commit_if_due()
             yield 1 - sum(m.backlog for m in monitors) / total
             if (busy := [m for m in monitors if m.busy]) and all(m.waiting for m in busy):
                 self._fits.wait(0.25)
@@ -159,13 +159,18 @@ class Replay:
         """The processes that have the monitors, once the run has proved long and they are up."""
         if self._cores < 2 or time.monotonic() - self._began < LONG_RUN_SECONDS:
             return None
-        processes = self._processes = self._processes or MonitorProcesses(self._cores)
+        inline = self._fits if isinstance(self._fits, driving.InlineFits) else None
+        processes = self._processes = self._processes or MonitorProcesses(self._cores, inline)
         if not self._shared_out and processes.ready():
             self.monitors |= cast(dict[str, Monitor], processes.take_over(self.monitors.values()))
             for name, feed in self._feeds.items():
                 feed.monitor = self.monitors[name]
             self._shared_out = True
         return processes if self._shared_out else None
+
+    def _commit_if_due(self) -> None:
+        if time.monotonic() - self._committed > CHECKPOINT_SECONDS:
+            self._commit()
 
     def _commit(self) -> None:
         results, changes = driving.take(self.monitors.values())
