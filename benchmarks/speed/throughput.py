@@ -164,7 +164,8 @@ def comparisons() -> Iterator[Comparison]:
         theirs = [json.loads(record.value()) for record in deployment.records("quix")]
         for name, ours in deployment.finals()["estimates"].items():
             trend = [message["values"]["trend"] for message in theirs if message["monitor"] == name]
-            assert np.array_equal([message["values"]["trend"] for message in ours], trend)
+            live = [message for message in ours if pd.Timestamp(message["time"]) >= START]
+            assert np.array_equal([message["values"]["trend"] for message in live], trend)
     work = f"Kafka to Kafka, {TICKS:,} ticks"
     yield Comparison(work, "Quix Streams", found[comove][0], found[quix][0], 2)
     yield Comparison(work, "bare consume and decode", found[comove][0], found[bare_loop][0], 0.6)
