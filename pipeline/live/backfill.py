@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -37,32 +38,29 @@ class Backfill:
 
     def messages(self, monitor: Monitor) -> Iterator[Message]:
         """The last fits, rows, final estimates and forecast. The current fit is always there."""
-        name, series = monitor.name, len(monitor.status().series)
+        name, width = monitor.name, len(monitor.status().series)
         fits = self._lines("fits", name)
         current = fits.index[fits["adopted"]].max()
         for line in _dicts(fits[(fits.index == current) | (fits.index >= len(fits) - MOST_FITS)]):
             yield _message(FitReport, line, "params")
-        since = self._since(name, min(MOST_ROWS, MOST_VALUES // max(1, series)))
+        since = self._since(name, min(MOST_ROWS, MOST_VALUES // max(1, width)))
         if since is None:
             return
-        for time, lines in self._lines("rows", name, ("time", ">=", since)).groupby("time"):
+        rows = self._lines("rows", name, ("time", ">=", since))
+        for time, own in _by_time(rows, ["series", "value", "held", "rescaled", "quote"]):
+            series, values, held, rescaled, quotes = own
             yield Row(
                 monitor=name,
-                time=time.to_pydatetime(),
-                values=_values(lines.dropna(subset="value"), "series"),
-                held=lines.loc[lines["held"].eq(True), "series"].tolist(),
-                rescaled=lines.set_index("series")["rescaled"].dropna().to_dict(),
-                quotes=lines.set_index("series")["quote"].dropna().to_dict(),
+                time=time,
+                values=_known(series, values),
+                held=list(compress(series, held)),
+                rescaled=_known(series, rescaled),
+                quotes=_known(series, quotes),
             )
         finals = self._lines("estimates", name, ("time", ">=", since), ("status", "==", "final"))
-        for (time, fit), lines in finals.groupby(["time", "fit"]):
-            yield Estimate(
-                monitor=name,
-                time=time.to_pydatetime(),
-                status="final",
-                fit=int(fit),
-                values=_values(lines, "name"),
-            )
+        for time, (numbers, names, values) in _by_time(finals, ["fit", "name", "value"]):
+            states = dict(zip(names, values, strict=True))
+            yield Estimate(monitor=name, time=time, status="final", fit=numbers[-1], values=states)
         yield from (m for m in to_messages(monitor.latest()) if isinstance(m, Forecasts))
 
     def _since(self, name: str, rows: int) -> datetime | None:
@@ -74,9 +72,15 @@ class Backfill:
         return read_output(self._folder, output, [("monitor", "==", name), *filters])
 
 
-def _values(lines: pd.DataFrame, key: str) -> dict[str, Any]:
-    values = lines["value"].astype(object).where(lines["value"].notna(), None)
-    return dict(zip(lines[key], values, strict=True))
+def _by_time(lines: pd.DataFrame, columns: list[str]) -> Iterator[tuple[datetime, list[list[Any]]]]:
+    """Each time with its cells of these columns, None where missing."""
+    cells = lines[columns].astype(object).where(lines[columns].notna(), None).to_numpy()
+    for time, places in sorted(lines.groupby("time").indices.items()):
+        yield pd.to_datetime(time, utc=True).to_pydatetime(), cells[places].T.tolist()
+
+
+def _known(names: list[str], values: list[float | None]) -> dict[str, float]:
+    return {name: value for name, value in zip(names, values, strict=True) if value is not None}
 
 
 def _dicts(lines: pd.DataFrame) -> list[dict[str, Any]]:
