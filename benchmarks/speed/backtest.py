@@ -83,21 +83,23 @@ def releases(folder: Path, first: Path, config: Path) -> Iterator[Comparison]:
 
 
 def cores(folder: Path, first: Path, config: Path) -> Iterator[Comparison]:
-    """Four monitors of five stocks each."""
+    """Monitors of five stocks each: a short run, and a longer one."""
     settings = tomllib.loads(config.read_text())
     (monitor,) = settings["monitors"].values()
-    settings["monitors"] = {
-        f"m{k}": monitor | {"series": monitor["series"][k::4]} for k in range(4)
-    }
-    (path := folder / "four.toml").write_text(tomli_w.dumps(settings))
-    backtest(ROOT, path, WARM_ROWS, folder / "four-warm")
-    every, one = (backtest(ROOT, path, None, folder / f"four-{k}", bool(k)) for k in range(2))
-    for output in ("estimates", "forecasts", "alerts", "fits"):
-        tables = (read_output(folder / f"four-{k}", output) for k in range(2))
-        in_order = (t.sort_values("monitor", kind="stable", ignore_index=True) for t in tables)
-        pd.testing.assert_frame_equal(*in_order, check_exact=True)
-    work = f"comove run with four monitors, {len(os.sched_getaffinity(0))} cores"
-    yield Comparison(work, "one core", every.seconds, one.seconds)
+    for count in (4, 16):
+        settings["monitors"] = {
+            f"m{k}": monitor | {"series": monitor["series"][k : k + 5]} for k in range(count)
+        }
+        (path := folder / f"{count}.toml").write_text(tomli_w.dumps(settings))
+        backtest(ROOT, path, WARM_ROWS, folder / f"{count}-warm")
+        outs = [folder / f"{count}-{k}" for k in range(2)]
+        every, one = (backtest(ROOT, path, None, out, bool(k)) for k, out in enumerate(outs))
+        for output in ("estimates", "forecasts", "alerts", "fits"):
+            tables = (read_output(out, output) for out in outs)
+            in_order = (t.sort_values("monitor", kind="stable", ignore_index=True) for t in tables)
+            pd.testing.assert_frame_equal(*in_order, check_exact=True)
+        work = f"comove run with {count} monitors, {len(os.sched_getaffinity(0))} cores"
+        yield Comparison(work, "one core", every.seconds, one.seconds)
 
 
 def main() -> None:
