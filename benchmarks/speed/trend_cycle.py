@@ -17,7 +17,7 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 from benchmarks.models.trend_cycle import PAPER, us_panel
 from benchmarks.speed.harness import Comparison, report, seconds, span
-from estimators import Fit, TrendCycle
+from estimators import ConvergenceWarning, Fit, TrendCycle
 from estimators.trend_cycle.detrending import Lines
 from estimators.trend_cycle.em import Steps
 from estimators.trend_cycle.layout import Layout
@@ -93,7 +93,8 @@ def growth() -> None:
     )
     for series, rows, missing in ((82, 229, 0), (820, 229, 0), (82, 2290, 0), (82, 229, 0.05)):
         panel = SIMULATED.simulate(rows, series)
-        fit = SIMULATED.fit(panel.mask(np.random.default_rng(0).random(panel.shape) < missing))
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            fit = SIMULATED.fit(panel.mask(np.random.default_rng(0).random(panel.shape) < missing))
         iteration = em_iteration(fit)
         tracemalloc.start()
         iteration()
