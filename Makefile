@@ -36,14 +36,14 @@ $(BIN)/python:
 $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing comove into $(VENV)"
 	$(PIP) --editable .
-	@touch $@
+	@echo >$@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing comove and its test tools into $(VENV)"
 	$(PIP) --no-compile --editable '.[dev]'
-	@touch $@ $(VENV)/.product
+	@echo >$@; echo >$(VENV)/.product
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing comove and its peers into $(VENV)"
 	$(PIP) --editable '.[bench]'
-	@touch $@ $(VENV)/.product
+	@echo >$@; echo >$(VENV)/.product
