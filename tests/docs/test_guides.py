@@ -50,9 +50,9 @@ def test_the_nowcast_of_late_2019_holds_the_growth_that_came(tmp_path, reference
     months = pd.read_csv(reference / "macro/fred-md-2022-04.csv", index_col=0).iloc[1:]
     quarters = pd.read_csv(reference / "macro/fred-qd-2022-04.csv", index_col=0)["GDPC1"].iloc[2:]
     months, gdp = (x.dropna(how="all") for x in (months, quarters.astype(float)))
-    months = months.set_axis(pd.to_datetime(months.index))["2004":"2019"]
+    months = months.set_axis(pd.to_datetime(months.index))["2004":"2020-01"]
     gdp = gdp.set_axis(pd.to_datetime(gdp.index) - pd.DateOffset(months=2))["2004":"2019"]
-    months.to_csv(tmp_path / "fred-md.csv", index_label="sasdate")
+    months[:-1].to_csv(tmp_path / "fred-md.csv", index_label="sasdate")
     gdp[:-1].to_csv(tmp_path / "GDPC1.csv", index_label="observation_date")
     with ExitStack() as stack:
         (shell := Shell(tmp_path, stack)).run("guides/gdp-nowcast.md")
@@ -60,4 +60,11 @@ def test_the_nowcast_of_late_2019_holds_the_growth_that_came(tmp_path, reference
         r"Quarter to December 2019: \S+ a year \(90%: (\S+) to (\S+)\)", shell.printed[-1]
     )
     assert float(said[1]) < 400 * np.log(gdp).diff().iloc[-1] < float(said[2])
+    assert "from PAYEMS (new)" in shell.printed[-1]
+
+    months.loc["2019-12-01", "PAYEMS"] -= 100  # a month later, with a revision
+    months.to_csv(tmp_path / "fred-md.csv", index_label="sasdate")
+    gdp.to_csv(tmp_path / "GDPC1.csv", index_label="observation_date")
+    shell.run("guides/gdp-nowcast.md")
+    assert shell.printed[-1].startswith("Quarter to March 2020")
     assert "from PAYEMS (new)" in shell.printed[-1]
