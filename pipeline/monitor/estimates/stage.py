@@ -187,6 +187,7 @@ class EstimateStage:
 
     def reload(self, history: History) -> None:
         self._panel.load(history)
+        self.pending_forecast = None  # its row is left out, and will be handed on again
         self.refits.rewind(0)
         self._forecaster.rewind(0)
 

@@ -79,7 +79,8 @@ def test_blocks_backlogs_and_restarts_change_no_final(seed, transform, monkeypat
         for _ in range(rng.choice([0, 3, 20])):
             live.deliver()
             live.monitor.work()
-            live.monitor.publish_forecast()
+            if rng.random() < 0.2:  # a live loop lets them wait
+                live.monitor.publish_forecast()
         if rng.random() < 0.3:
             live.commit()
             live.restart()

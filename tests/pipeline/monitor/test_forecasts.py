@@ -3,14 +3,17 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from connectors import journal
 from connectors.folder import OutputFolder
 from connectors.folder.tables import to_table
 from connectors.messages import Forecasts
 from estimators import Filter
 from estimators.common_trend.filter import CommonTrendFilter
 from estimators.core.forecast import ScaledForecast
+from pipeline.monitor import monitor
+from pipeline.monitor.rows import retention
 from pipeline.scoring import score_folder
-from tests.pipeline.monitor.driver import Driver, entries_of, panel, settings
+from tests.pipeline.monitor.driver import NOW, Driver, entries_of, panel, settings, ticks_of
 
 QUANTILES = ["q05", "q25", "q50", "q75", "q95"]
 ONE_FIT = {"after": 80, "every": 1000}
@@ -217,3 +220,28 @@ def test_a_row_stores_only_its_own_forecasts_and_a_restart_loses_none(calibrate)
         assert sum(driver.stored[key] is not before[key] for key in own) == 1
     whole = run(frame, refit=ONE_FIT, forecast=forecast)
     assert driver.of(Forecasts, "final") == whole.of(Forecasts, "final")[:-1]
+
+
+@pytest.mark.parametrize("steps", range(1, 7))
+def test_a_forecast_that_waits_while_old_rows_are_dropped_is_of_the_open_row(steps, monkeypatch):
+    monkeypatch.setattr(retention, "LEAST_HISTORY", 0)
+    frame, driver = panel(253), Driver(settings(refit=ONE_FIT | {"window": 80}))
+    driver.send(entries_of(frame[:250]))
+    late, opening, closing = (entries_of(frame[k : k + 1]) for k in (249, 250, 251))
+    driver.restart(settings(refit=ONE_FIT | {"window": 80}, grace="1mo"))
+    driver.send(late + opening)
+    assert len(driver.history()) == 251
+
+    def receive(entries):
+        driver.monitor.receive(journal.Batch.of(ticks_of(entries), "t:0", {"t": 1}, NOW))
+
+    receive([("a", frame.index[250], 99.0)])
+    driver.monitor.work()
+    assert driver.monitor.forecast_pending
+    monkeypatch.setattr(monitor, "STEPS_PER_CALL", steps)
+    receive(closing)
+    driver.monitor.work()
+    driver.monitor.publish_forecast()
+    driver.settle()
+    assert len(driver.history()) == 202
+    assert driver.of(Forecasts, "provisional")[-1].time == frame.index[251]
