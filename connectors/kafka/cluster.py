@@ -20,13 +20,15 @@ MAX_MESSAGE = 8 * 2**20
 RECORD_OVERHEAD = 1024
 """Room for a record's key, and for the headers of the record and its batch."""
 CONNECT_SECONDS = 10
+FAILOVER_SECONDS = 20
+"""A default cluster goes on listing a dead broker for 9."""
 Result = TypeVar("Result")
 
 
 class Cluster:
     def __init__(self, settings: KafkaSettings, name: str) -> None:
         self.settings, self.name = settings, name
-        self._admitted = False
+        self._admitted = self._ever_admitted = False
         self._brokers: list[str] = []
         """Those last heard of, so that the loss of a broker in `servers` does not lock us out."""
         self._common: dict[str, Any] = {
@@ -104,7 +106,7 @@ class Cluster:
                 except errors.KafkaError as error:
                     failures.append(error)
                 else:
-                    self._admitted = True
+                    self._admitted = self._ever_admitted = True
                     return
             answers = [e for e in failures if is_refusal(e) or hung_up(e)]
             # A broker that is stopping hangs up too, but not three times running.
@@ -120,6 +122,17 @@ class Cluster:
         options = self._common | self.settings.client_options("admin")
         options["bootstrap_servers"] = address
         return in_background("logging in", partial(try_login, options, 500 * CONNECT_SECONDS))
+
+    def despite_failover(self, call: Callable[[], Result]) -> Result:
+        """Repeat a call that goes to a dead broker, until the others have given that one up."""
+        deadline = time.monotonic() + FAILOVER_SECONDS
+        while True:
+            try:
+                return call()
+            except (errors.KafkaConnectionError, errors.NodeNotReadyError):
+                if not self._ever_admitted or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.5)
 
     @contextmanager
     def explained(self) -> Iterator[None]:

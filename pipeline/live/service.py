@@ -64,14 +64,15 @@ class Service:
         self._errors: list[BaseException] = []
         admission = Admission(config, self.cluster, self.health, finite=ending is not None)
         with self.cluster.explained():
-            shards = create_topics(self.cluster)
-            self._goals = self._input_left() if ending else {}
+            patiently = self.cluster.despite_failover
+            shards = patiently(lambda: create_topics(self.cluster))
+            self._goals = patiently(self._input_left) if ending else {}
             self._notifiers = [
                 Notifier(self.cluster, name, webhook, self.health, admission.granted)
                 for name, webhook in config.webhooks.items()
             ]
             for notifier in self._notifiers:
-                notifier.enrol()
+                patiently(notifier.enrol)
         shared = config, self.cluster, self.health, admission, shards, Pace()
         self.route = RouteLoop(*shared, ending)
         self.monitor = MonitorLoop(*shared, self.workers, backfill)

@@ -7,7 +7,7 @@ from kafka import KafkaConsumer, TopicPartition
 from connectors.kafka.cluster import using
 from connectors.kafka.workarounds import in_background
 from pipeline.config import load_config
-from pipeline.live.service import cluster_of
+from pipeline.live.service import Service, cluster_of
 from tests.deployment import Deployment, monitor, panel, ticks_of
 from tests.faults import oracle
 from tests.faults.brokers import ThreeBrokers
@@ -50,6 +50,8 @@ def test_results_go_on_without_a_frozen_or_dead_broker(tmp_path, java, scheduler
         frozen.signal(signal.SIGCONT)
         kafka.await_in_sync()
         killed.kill()
+        for _ in range(8):  # while it is still listed, a start may be sent to it
+            Service(load_config(deployment.path))
         deployment.send(ticks_of(frame[105:]))
         deployment.await_row(frame.index[-2])
         assert process.stop() == 0
