@@ -20,9 +20,9 @@ from pipeline.config.refit import Refit
 from pipeline.config.spans import DAY, Span
 from pipeline.config.spelling import nearest
 from pipeline.config.table import Duration, Table, finite
+from pipeline.config.transforms import Transform
 
 Aggregate = Literal["last", "mean", "sum"]
-Transform = Literal["level", "log", "diff", "log-diff", "yoy", "log-yoy", 1, 2, 3, 4, 5, 6, 7]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 

@@ -8,14 +8,13 @@ from pipeline.monitor.estimates.fitting import FitOutcome, FitRequest, choose_pa
 from pipeline.monitor.monitor import Monitor, MonitorStatus
 from pipeline.monitor.rows.calendar.trading_clock import TradingClock
 from pipeline.monitor.rows.clock import Clock
-from pipeline.monitor.rows.columns import MAX_SERIES, RECIPES
+from pipeline.monitor.rows.columns import MAX_SERIES
 from pipeline.monitor.setup import Setup
 from pipeline.monitor.state import open_alerts
 from pipeline.monitor.whole import window_of
 
 __all__ = [
     "MAX_SERIES",
-    "RECIPES",
     "Clock",
     "FitOutcome",
     "FitRequest",

@@ -1,53 +1,20 @@
 """The series that a monitor has met: how each is treated, and in which units it is published."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from connectors.ticks import Integers
 from estimators.core.compiled import Array
 from pipeline.config.markets import dated_ratios
-from pipeline.config.schema import MonitorConfig, Transform, Treatment
+from pipeline.config.schema import MonitorConfig, Treatment
 from pipeline.config.spans import Span
+from pipeline.config.transforms import RECIPES, Recipe
 from pipeline.monitor.rows.calendar.trading_clock import CLOSED, IN_HOURS, TradingClock
 from pipeline.monitor.rows.clock import Clock
 
 MAX_SERIES = 2000
-
-Step = Literal["diff", "yoy", "growth"]
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """A transform, as a log and then differences."""
-
-    log: bool
-    steps: tuple[Step, ...] = ()
-
-    @property
-    def keeps_units(self) -> bool:
-        """Whether the series' scale is still in the result."""
-        return not (self.log and self.steps) and "growth" not in self.steps
-
-
-RECIPES: dict[Transform, Recipe] = {
-    "level": Recipe(False),
-    "log": Recipe(True),
-    "diff": Recipe(False, ("diff",)),
-    "log-diff": Recipe(True, ("diff",)),
-    "yoy": Recipe(False, ("yoy",)),
-    "log-yoy": Recipe(True, ("yoy",)),
-    1: Recipe(False),
-    2: Recipe(False, ("diff",)),
-    3: Recipe(False, ("diff", "diff")),
-    4: Recipe(True),
-    5: Recipe(True, ("diff",)),
-    6: Recipe(True, ("diff", "diff")),
-    7: Recipe(False, ("growth", "diff")),
-}
 
 
 class Columns:

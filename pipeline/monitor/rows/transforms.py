@@ -7,7 +7,8 @@ import numpy as np
 from connectors.ticks import Integers
 from estimators.core.compiled import Array
 from pipeline.config.spans import DAY, Span
-from pipeline.monitor.rows.columns import Columns, Step
+from pipeline.config.transforms import Step
+from pipeline.monitor.rows.columns import Columns
 from pipeline.monitor.rows.guard.table import GuardedTable
 from pipeline.monitor.rows.table import RowTable
 

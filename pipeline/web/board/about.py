@@ -5,22 +5,23 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from pipeline.config.spans import Span
+from pipeline.config.transforms import RECIPES, Transform
 
-if TYPE_CHECKING:  # a report has no config, and these would bring numba and the models with them
-    from pipeline.config.schema import MonitorConfig, Transform
+if TYPE_CHECKING:  # a report has no config, and this would bring numba and the models with it
+    from pipeline.config.schema import MonitorConfig
 
 
 @dataclass(frozen=True)
 class Units:
     """How a series' rows and forecasts are to be read."""
 
-    transform: "Transform | None" = None
+    transform: Transform | None = None
     span: Span | None = None
     """The series' own period."""
 
     @property
     def differenced(self) -> bool:
-        return self.transform not in (None, "level", "log", 1, 4)
+        return self.transform is not None and bool(RECIPES[self.transform].steps)
 
     @property
     def is_return(self) -> bool:

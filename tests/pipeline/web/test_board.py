@@ -7,7 +7,7 @@ import pytest
 
 from connectors.folder.tables import to_table
 from connectors.messages import Estimate, Reject
-from pipeline.monitor import RECIPES
+from pipeline.config.transforms import RECIPES
 from pipeline.web.board import About, Board, paths
 from pipeline.web.board.about import Units
 from pipeline.web.source import FolderSource
@@ -153,3 +153,4 @@ def test_rejects_are_counted_whole_but_kept_few_and_short():
 def test_the_page_knows_which_transforms_are_differences():
     found = {transform: Units(transform).differenced for transform in RECIPES}
     assert found == {transform: bool(recipe.steps) for transform, recipe in RECIPES.items()}
+    assert [transform for transform in found if not found[transform]] == ["level", "log", 1, 4]
